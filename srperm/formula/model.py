@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
-from srperm.design.columns import Column, library_of, split_columns
-from srperm.design.sample import MAX_TESTED, Sample, build_sample, check_indexes, complete_rows
+from srperm.data.columns import Column, library_of, split_columns
+from srperm.data.gather import MAX_TESTED, check_indexes, complete_rows
+from srperm.design.sample import Sample, build_sample
 from srperm.formula import notation
 from srperm.formula.notation import Term, label, named_column, term_columns
 

@@ -23,6 +23,7 @@ class Column:
     values: Array  # Numbers, fixed-width text, or codes into `levels`.
     missing: Bools | None = None
     levels: Any = None
+    notes: tuple[str, ...] = ()  # What a summary must say about how it was read or coded.
 
     @property
     def is_numeric(self) -> bool:
