@@ -1,201 +1,219 @@
-"""Take lists, arrays, and pandas or polars objects apart into plain columns."""
+"""A column as it was given, and the views that give it a type for each use."""
 
-import numbers
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from decimal import Decimal
+import contextlib
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from srperm.arrays import Array, Bools, Floats
+from srperm.arrays import Array, Bools, Floats, Ints
+from srperm.data import cells
+from srperm.data.levels import (
+    factorize,
+    natural_order,
+    number_array,
+    object_array,
+    spell,
+    used_levels,
+)
+from srperm.data.origin import Origin, Recoding
+from srperm.data.text import Text
+from srperm.data.value_labels import Labelled
 
-MAX_ROWS = 2**30
-_NUMERIC = "biuf"
+_MAX_CHECKED = 5000  # More labels than this, in a frame, are ids: reading each would cost a fit.
 
 
 @dataclass(frozen=True)
 class Column:
-    """One column of an argument. It may share memory with the caller's data."""
+    """One column of an argument or a table. It may share memory with the caller's data.
+
+    Nothing is converted until a view is asked for, since only its use tells whether "yes" is a 1
+    or a word. A view adds to `notes` whatever it recodes, and may find more cells `missing`.
+    """
 
     name: str
     title: str  # How an error refers to it.
-    values: Array  # Numbers, fixed-width text, or codes into `levels`.
+    values: Array  # Numbers, dates, fixed-width text, or codes into `levels`.
     missing: Bools | None = None
     levels: Any = None
     notes: tuple[str, ...] = ()  # What a summary must say about how it was read or coded.
+    ordered: bool = False  # Whether one level is less than another, and not just listed first.
+    is_category: bool = False  # Whether `levels` were declared, in an order to be kept.
+    origin: Origin = field(default_factory=Origin)
 
     @property
     def is_numeric(self) -> bool:
         """False for text, categories, dates and other labels."""
-        return self.levels is None and self.values.dtype.kind in _NUMERIC
+        return self.levels is None and self.values.dtype.kind in "biuf"
 
-    def take(self, rows: Bools) -> "Column":
-        """The column at `rows`, none of which is missing."""
-        return replace(self, values=self.values[rows], missing=None)
+    def as_numbers(self) -> "Column":
+        """Numbers, with yes and no as 1 and 0, or an error that names a cell."""
+        if self.origin.value_labels:
+            coded, labelled = self._labelled()
+            return coded._recoded(labelled.as_numbers())
+        if self.is_numeric:
+            return self
+        if self.origin.epoch:
+            days = (self.values - np.datetime64(self.origin.epoch)) / np.timedelta64(1, "D")
+            note = f"{self.name!r} is used as a number of days since {self.origin.epoch}."
+            return replace(self, values=days, notes=(*self.notes, note), origin=Origin())
+        coded, text = self._text()
+        return coded._recoded(text.as_numbers())
+
+    def as_term(self) -> "Column":
+        """What the bare name means among regressors: `as_numbers` or `as_labels`."""
+        column = self.as_control()
+        return column if column.is_numeric else column.as_labels()
+
+    def as_control(self) -> "Column":
+        """`as_term`, for a use in which the order of labels does not matter."""
+        if self.origin.value_labels:
+            coded, labelled = self._labelled()
+            return coded._recoded(labelled.as_term())
+        if self.origin.epoch:
+            return self.as_numbers()
+        if self.levels is None or self.origin.kind == "array":
+            return self
+        if self._holds_ids() and not any(cells.is_numeral(str(c)[:1]) for c in self.levels[:50]):
+            return self
+        coded, text = self._text()
+        return coded._recoded(text.as_term())
+
+    def as_groups(self) -> "Column":
+        """Values that are equal exactly when the labels are. They need not be codes."""
+        if self.levels is None or self.origin.kind == "array" or self._holds_ids():
+            return self
+        coded, text = self._text()
+        return coded._recoded(text.as_labels())
+
+    def as_labels(self) -> "Column":
+        """Codes into the levels that occur: in their declared order, or else sorted."""
+        if self.origin.value_labels:
+            coded, labelled = self._labelled()
+            return coded._recoded(labelled.as_labels())
+        return self.as_groups()._sorted()
+
+    def as_text(self) -> "Column":
+        """Labels whose levels are the text, or the value labels, as written."""
+        if self.origin.value_labels:
+            coded, labelled = self._labelled()
+            return coded._recoded(labelled.as_text())
+        labels = self.as_labels()
+        if self.levels is not None and self.origin.kind == "untyped file":
+            # Spellings of a number stay apart here, but markers are missing as in other views.
+            hidden = np.where(labels.values < 0, -1, self.values)
+            labels = replace(labels, values=hidden, levels=self.levels, is_category=False)
+            labels = labels._recoded(Recoding(spell(labels.levels), False))._sorted()
+        return labels._recoded(Recoding(spell(labels.levels), False))
+
+    def as_dates(self) -> "Column | None":
+        """The column as ``datetime64``, if it holds dates or their ISO text."""
+        if self.levels is None and self.values.dtype.kind != "U":
+            return self if self.values.dtype.kind == "M" else None
+        coded = self._coded()
+        dates = coded.levels if coded.levels.dtype.kind == "M" else cells.iso_dates(coded.levels)
+        if dates is None:
+            return None
+        values = np.append(dates, np.datetime64("NaT"))[coded.values]
+        return Column(self.name, self.title, values, np.isnat(values), None, self.notes, True)
+
+    def take(self, rows: Bools | Ints) -> "Column":
+        """The column at `rows`, which is a mask or a list of positions."""
+        missing = None if self.missing is None else self.missing[rows]
+        origin = self.origin
+        if origin.rows is not None:  # Only text is ever refused by its row.
+            kept = None if self.levels is None else np.asarray(origin.rows)[rows]
+            origin = replace(origin, rows=kept)
+        missing = missing if missing is not None and missing.any() else None
+        return replace(self, values=self.values[rows], missing=missing, origin=origin)
 
     def show(self, row: int) -> str:
         """The value at `row`, as the user would write it."""
         value = self.values[row] if self.levels is None else self.levels[self.values[row]]
+        if isinstance(value, np.datetime64):
+            return repr(spell(np.array([value]))[0])
         return repr(value.item() if isinstance(value, np.generic) else value)
+
+    def place(self, row: int) -> str:
+        """Where `row` is, in the source's own terms."""
+        rows = self.origin.rows
+        return f"at position {row}" if rows is None else f"in row {rows[row]}"
 
     def write_floats(self, out: Floats) -> None:
         """Copy the numbers to `out`, refusing any that would change on the way."""
-        if not self.is_numeric:
-            shown = self.show(self._first_label())
-            raise TypeError(
-                f"{self.title} must hold real numbers, but it holds labels such as {shown}; "
-                "convert it, or use from_formula for a categorical treatment."
-            )
-        out[:] = self.values
-        if self.values.dtype.kind in "iu" and max(out.max(), -out.min()) >= 2.0**53:
+        values = self.as_numbers().values
+        out[:] = values
+        if values.dtype.kind in "iu" and max(out.max(), -out.min()) >= 2.0**53:
             with np.errstate(invalid="ignore"):
-                if (out.astype(self.values.dtype) != self.values).any():
+                if (out.astype(values.dtype) != values).any():
                     raise ValueError(
                         f"{self.title} holds integers above 2**53, which would be rounded; "
                         "subtract a constant from it, or convert it to floats."
                     )
 
-    def _first_label(self) -> int:
+    def _holds_ids(self) -> bool:
+        if self.origin.kind != "frame" or len(self.levels) <= _MAX_CHECKED:
+            return False
+        import pandas as pd
+
+        return not pd.Index(self.levels, tupleize_cols=False).isin(cells.MISSING).any()
+
+    def _coded(self) -> "Column":
+        """Codes into an array of the values that occur, with -1 where one is missing."""
         if self.levels is None:
-            return 0
-        is_label = np.fromiter((not _is_number(level) for level in self.levels), bool)
-        return int(is_label[self.values].argmax())
-
-
-def library_of(value: Any) -> str:
-    """Which of pandas and polars `value` comes from, if either. It imports neither."""
-    for kind in type(value).__mro__:
-        if kind.__module__.startswith(("pandas", "polars")):
-            return kind.__module__.partition(".")[0]
-    return ""
-
-
-def split_columns(argument: str, value: Any, n_rows: int | None = None) -> list[Column]:
-    """The columns of `value`. `n_rows` tells a list of columns from a list of rows."""
-    parts = _named_parts(argument, value, n_rows)
-    columns = []
-    for position, (name, part) in enumerate(parts):
-        if name is not None:
-            name, title = str(name), f"{argument} column {str(name)!r}"
-        elif len(parts) > 1:
-            name = title = f"{argument}[{position}]"
+            codes, levels = factorize(self.values, self.missing)
         else:
-            name = title = argument
-        if len(part) > MAX_ROWS:
-            raise ValueError(f"{title} has {len(part):,} rows, past the limit of {MAX_ROWS:,}.")
-        columns.append(_read(name, title, part))
-    return columns
+            codes, levels = used_levels(self.values, self.missing, self.levels)
+        return replace(self, values=codes, levels=levels)
 
+    def _sorted(self) -> "Column":
+        coded = self._coded()
+        codes, levels, ordered = coded.values, coded.levels, self.ordered
+        if not self.is_category:
+            with contextlib.suppress(TypeError):  # Labels of mixed types stay as they first appear.
+                order = natural_order(levels)
+                codes = np.append(np.argsort(order), -1).astype(np.int32)[codes]
+                levels = levels[order]
+                ordered = levels.dtype.kind in "biufmM" or all(map(cells.is_number, levels))
+                ordered = ordered or cells.iso_dates(levels) is not None
+        if self.origin.bare_integers and levels.dtype.kind == "f":
+            levels = object_array([int(n) if n.is_integer() else n for n in levels.tolist()])
+        missing = codes < 0
+        return Column(
+            self.name, self.title, codes, missing if missing.any() else None, levels, self.notes,
+            ordered, is_category=True,
+        )  # fmt: skip
 
-def _named_parts(argument: str, value: Any, n_rows: int | None) -> list[tuple[Any, Any]]:
-    library = library_of(value)
-    if library and hasattr(value, "columns"):
-        return list(value.items()) if library == "pandas" else [(s.name, s) for s in value]
-    if library:
-        return [(getattr(value, "name", None) or None, value)]
-    if isinstance(value, Mapping):
-        return [(name, _one_part(argument, part)) for name, part in value.items()]
-    if isinstance(value, list | tuple) and value and _is_list_of_columns(value, n_rows):
-        return [part for item in value for part in _named_parts(argument, item, None)]
-    if isinstance(value, str | bytes) or not hasattr(value, "__len__") or isinstance(value, set):
-        hint = "; column names work in from_formula" if isinstance(value, str) else ""
-        raise TypeError(
-            f"{argument} must be a list, array, series or frame, not {value!r:.60}{hint}."
-        )
-    if isinstance(value, list | tuple):  # As objects, or NumPy would merge 1 with "1".
-        array = np.array(value, dtype=object)
-    else:
-        array = value if isinstance(value, np.ma.MaskedArray) else np.asarray(value)
-    if array.ndim not in (1, 2):
-        raise ValueError(f"{argument} must have one or two dimensions, not {array.ndim}.")
-    return [(None, array)] if array.ndim == 1 else [(None, part) for part in array.T]
+    def _labelled(self) -> tuple["Column", Labelled]:
+        coded = self._sorted()
+        return coded, Labelled(self.name, coded.levels.tolist(), self.origin.value_labels or {})
 
+    def _text(self) -> tuple["Column", Text]:
+        coded = self._coded()
+        levels = spell(coded.levels) if coded.levels.dtype.kind in "mM" else coded.levels.tolist()
 
-def _one_part(argument: str, value: Any) -> Any:
-    parts = _named_parts(argument, value, None)
-    if len(parts) != 1:
-        raise ValueError(f"each entry of {argument} must be one column.")
-    return parts[0][1]
+        def first(culprits: Collection[Any]) -> tuple[Any, str]:
+            wanted = set(culprits)
+            seen = (cells.as_seen(c) if isinstance(c, str) else c for c in levels)
+            found = [a in wanted or b in wanted for a, b in zip(levels, seen, strict=True)]
+            row = int(np.array([*found, False])[coded.values].argmax())
+            return levels[coded.values[row]], self.place(row)
 
+        return coded, Text(self.name, self.title, levels, self.origin, self.is_category, first)
 
-def _is_list_of_columns(value: Any, n_rows: int | None) -> bool:
-    return len(value) != n_rows and all(
-        hasattr(item, "__len__") and not isinstance(item, str | bytes) and len(item) == n_rows
-        for item in value
-    )
-
-
-def _read(name: str, title: str, part: Any) -> Column:
-    library = library_of(part)
-    if library == "polars":
-        if part.dtype.is_float() or (not part.null_count() and part.dtype.is_integer()):
-            return _from_array(name, title, part.to_numpy())
-        return _from_objects(name, title, np.fromiter(part.to_list(), object, len(part)))
-    if library == "pandas":
-        if part.dtype.kind not in _NUMERIC + "c" and part.dtype != object:
-            return _from_labels(name, title, part)
-        if not isinstance(part.dtype, np.dtype):  # A nullable dtype.
-            plain = getattr(part.dtype, "numpy_dtype", float)
-            part = np.ma.array(part.to_numpy(dtype=plain, na_value=0), mask=np.asarray(part.isna()))
-        else:
-            part = part.to_numpy()
-    if isinstance(part, np.ma.MaskedArray):
-        hidden = np.ma.getmaskarray(part)
-        column = _from_array(name, title, part.filled(np.zeros(1, part.dtype)[0]))
-        return replace(
-            column, missing=hidden if column.missing is None else hidden | column.missing
-        )
-    return _from_array(name, title, part)
-
-
-def _from_array(name: str, title: str, values: Array) -> Column:
-    kind = values.dtype.kind
-    if kind == "c":
-        raise TypeError(f"{title} is complex, but it must hold real numbers.")
-    if kind in "mM":
-        return Column(name, title, values, np.isnat(values))
-    if kind not in _NUMERIC + "US":
-        return _from_objects(name, title, values.astype(object, copy=False))
-    if kind != "f" or np.isfinite(values).all():
-        return Column(name, title, values)
-    if np.isinf(values).any():
-        row = np.isinf(values).argmax()
-        raise ValueError(f"{title} is infinite at position {row}; every value must be finite.")
-    return Column(name, title, values, np.isnan(values))
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real | Decimal | np.bool_)
-
-
-def _from_objects(name: str, title: str, values: Array) -> Column:
-    """Python objects are numbers if all are, and if a machine type holds them exactly."""
-    if len(values) and isinstance(values[0], str):
-        return _from_labels(name, title, values)
-    kinds = set(map(type, values))
-    if kinds <= {float, np.float64}:
-        return _from_array(name, title, values.astype(np.float64))
-    column = _from_labels(name, title, values)
-    if not all(map(_is_number, column.levels)):
-        return column
-    whole = all(isinstance(level, numbers.Integral) for level in column.levels)
-    try:
-        levels = np.array([*column.levels, 0], dtype=np.int64 if whole else np.float64)
-    except OverflowError:
-        return column
-    if np.unique(levels[:-1]).size < len(column.levels):
-        return column
-    return replace(_from_array(name, title, levels[column.values]), missing=column.missing)
-
-
-def _from_labels(name: str, title: str, values: Any) -> Column:
-    import pandas as pd
-
-    try:
-        codes, levels = pd.factorize(values)
-    except TypeError as error:
-        raise TypeError(
-            f"{title} must hold numbers or hashable labels, in rows of one length ({error})."
-        ) from None
-    return Column(name, title, codes.astype(np.int32), codes < 0, levels)
+    def _recoded(self, recoding: Recoding) -> "Column":
+        """These codes, with new values in place of their levels."""
+        notes = tuple(dict.fromkeys((*self.notes, *recoding.notes)))
+        absent = np.array([value is None for value in recoding.values] + [True])
+        missing = absent[self.values]
+        column = replace(self, missing=missing if missing.any() else None, notes=notes)
+        if recoding.are_numbers:
+            values = number_array(recoding.values)[self.values]
+            if values.dtype.kind == "f" and np.isinf(values).any():
+                place = self.place(int(np.isinf(values).argmax()))
+                raise ValueError(f"{self.title} is infinite {place}; every value must be finite.")
+            return Column(self.name, self.title, values, column.missing, None, notes)
+        codes, levels = factorize(object_array(recoding.values), absent[:-1])
+        values = np.append(codes, np.int32(-1))[self.values]
+        return replace(column, values=values, levels=levels, origin=Origin())

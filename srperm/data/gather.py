@@ -3,9 +3,17 @@
 from collections.abc import Mapping
 from typing import Any
 
-from srperm.data.columns import Column, library_of, split_columns
+from srperm.data.columns import Column
+from srperm.data.containers import library_of, split_columns
 
 MAX_TESTED = 500
+_VIEWS = {  # Every other argument is numbers.
+    "Z": Column.as_control,
+    "covariates": Column.as_term,
+    "strata": Column.as_groups,
+    "clusters": Column.as_groups,
+    "period": Column.as_labels,
+}
 
 
 def check_indexes(given: Mapping[str, Any]) -> None:
@@ -30,7 +38,7 @@ def check_indexes(given: Mapping[str, Any]) -> None:
 
 
 def typed_columns(given: Mapping[str, Any], outcome: str) -> tuple[dict[str, list[Column]], int]:
-    """The columns of each argument of `fit`, and their common length."""
+    """The columns of each argument of `fit`, typed for its use, and their common length."""
     check_indexes(given)
     columns: dict[str, list[Column]] = {}
     n = None
@@ -55,22 +63,33 @@ def typed_columns(given: Mapping[str, Any], outcome: str) -> tuple[dict[str, lis
                     f"{column.title} has {column.values.size:,} rows but {outcome} has {n:,}; "
                     "their lengths must be equal."
                 )
+    for argument, parts in columns.items():
+        columns[argument] = [_typed(argument, column) for column in parts]
     for column in columns.get("weights", []):
         _check_positive(column)
     return columns, columns[outcome][0].values.size
 
 
+def _typed(argument: str, column: Column) -> Column:
+    try:
+        return _VIEWS.get(argument, Column.as_numbers)(column)
+    except TypeError as error:
+        if argument != "X" or column.origin.kind != "array":
+            raise
+        raise TypeError(
+            f"{str(error).rstrip('.')}, or use from_formula for a categorical treatment."
+        ) from None
+
+
 def _check_positive(weights: Column) -> None:
-    if not weights.is_numeric:
-        return
     bad = weights.values <= 0
     if weights.missing is not None:
         bad &= ~weights.missing
     if bad.any():
         row = int(bad.argmax())
         raise ValueError(
-            f"{weights.title} must be positive, but it is {weights.show(row)} at position {row}; "
-            "remove the rows that should have no weight."
+            f"{weights.title} must be positive, but it is {weights.show(row)} "
+            f"{weights.place(row)}; remove the rows that should have no weight."
         )
 
 

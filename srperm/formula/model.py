@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
-from srperm.data.columns import Column, library_of, split_columns
+from srperm.data.columns import Column
+from srperm.data.containers import library_of, split_columns
 from srperm.data.gather import MAX_TESTED, check_indexes, complete_rows
 from srperm.design.sample import Sample, build_sample
 from srperm.formula import notation
@@ -119,7 +120,7 @@ def _to_pandas(column: Column) -> Any:
         return pd.Categorical(column.values)
     levels = pd.Index(column.levels, tupleize_cols=False)
     order = np.flatnonzero(np.bincount(column.values))
-    if order.size <= MAX_TESTED:  # The order matters only where labels may become dummies.
+    if order.size <= MAX_TESTED and not column.is_category:  # Order matters only for dummies.
         with contextlib.suppress(TypeError):
             order = order[levels[order].argsort()]
     position = np.zeros(len(levels), np.int32)
