@@ -1,25 +1,37 @@
-"""Run ranges of a job on an executor or a Dask cluster, which stays the caller's to close."""
+"""Run calls on an executor or a Dask cluster, which stays the caller's to close."""
 
 import itertools
 import pickle
 import sys
+import uuid
 import warnings
-from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, wait
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from operator import call
+from typing import Any, TypeVar
 
-from srperm.arrays import Floats
+from srperm.kernels.cache import SOURCE_DIGEST
 
-Task = Callable[[int, int], Floats]
-Range = tuple[int, int]
-Results = Generator[tuple[Range, Floats], None, None]
+T = TypeVar("T")
+Results = Generator[T, None, None]
 
-_QUEUED_PER_WORKER = 16
+# A worker with another version may lack any function of ours, or give it another meaning. So the
+# check travels as source text, and nothing is unpickled until it has passed.
+_VERSION = """(
+    __import__("srperm").__version__,
+    getattr(__import__("sys").modules.get("srperm.kernels.cache"), "SOURCE_DIGEST", None),
+)"""
+_CHECKED_CALL = f"""(
+    found := {_VERSION},
+    list(found) == expected and __import__("pickle").loads(function)(*arguments),
+)"""
 
 
 class WorkerError(RuntimeError):
-    """A task failed on the user's executor. The original exception is its cause."""
+    """Work failed on the user's executor. If a task raised an exception, that is the cause."""
 
 
 def is_dask_client(executor: Any) -> bool:
@@ -40,57 +52,136 @@ def check_executor(executor: Any) -> None:
 def count_workers(executor: Any, default: int) -> int:
     """How many tasks can run at once, where the executor says."""
     if is_dask_client(executor):
-        return max(1, sum(executor.nthreads().values()))
+        with _blaming_the_executor():
+            return max(1, sum(executor.nthreads().values()))
     return int(getattr(executor, "_max_workers", default))
 
 
-def run_on_pool(pool: Executor, job: Task, ranges: Iterator[Range], workers: int) -> Results:
-    """Yield each range's result as it ends. Closing the generator cancels the rest."""
-    # Without a timeout, Windows would not deliver Ctrl-C.
-    wait_for_any = partial(wait, timeout=0.2, return_when=FIRST_COMPLETED)
-    return _keep_busy(lambda bounds: pool.submit(job, *bounds), wait_for_any, ranges, workers)
+def run_on_threads(threads: int, calls: Iterable[Callable[[], T]], queued: int) -> Results[T]:
+    """Yield each call's result in order, with at most `queued` calls taken but not yet answered.
+
+    Closing the generator cancels the rest. Kernels release the GIL, so plain threads serve, and
+    they are safe after a fork.
+    """
+    pool = ThreadPoolExecutor(threads, thread_name_prefix="srperm")
+    try:
+        yield from _in_order(pool.submit, _result, calls, queued)
+    finally:
+        pool.shutdown(wait=False)
 
 
-def run_on_dask(client: Any, job: Task, ranges: Iterator[Range], workers: int) -> Results:
-    """`run_on_pool` for a Dask client.
+def run_on_pool(pool: Executor, calls: Iterable[Callable[[], T]], queued: int) -> Results[T]:
+    """`run_on_threads` for the user's executor."""
+    blame = _blaming_the_executor()
+    if isinstance(pool, ThreadPoolExecutor):
+        return _in_order(blame(pool.submit), blame(_result), calls, queued)
 
-    The job is one node of the graph, so it reaches each worker once. Scattered data would die with
+    def submit(function: Callable[[], T]) -> Any:
+        return pool.submit(eval, _CHECKED_CALL, _parcel(function))
+
+    return _in_order(blame(submit), _checked_result, calls, queued)
+
+
+def run_on_dask(
+    client: Any, calls: Iterable[Callable[[], T]], queued: int, shared: Any = None
+) -> Results[T]:
+    """`run_on_pool` for a Dask client. With `shared`, each call is a ``partial`` of that object.
+
+    `shared` is one node of the graph, so it reaches each worker once. Scattered data would die with
     its worker; the scheduler can rebuild a node.
     """
-    import distributed
 
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        node = client.submit(pickle.loads, pickle.dumps(job, protocol=5), pure=False)
-    submit = partial(client.submit, _run_range, node, pure=False)
+    @_blaming_the_executor()
+    def send(*arguments: Any) -> Any:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return client.submit(*arguments, key=f"srperm-{uuid.uuid4().hex}")
+
+    @_blaming_the_executor()
+    def submit(function: Any) -> Any:
+        parcel = _parcel(function) if shared is None else _parcel(call, node, *function.args)
+        return send(eval, _CHECKED_CALL, parcel)
+
+    node = None
+    if shared is not None:
+        with _blaming_the_executor():
+            # Dask unpickles the node before any task can check, so ask the workers first.
+            versions = client.run(partial(eval, _VERSION, {}), on_error="ignore")
+            for version in versions.values():
+                _check_version(version)
+            node = send(pickle.loads, _pickled(shared))
     try:
-        yield from _keep_busy(
-            submit, partial(distributed.wait, return_when=FIRST_COMPLETED), ranges, workers
-        )
+        yield from _in_order(submit, _checked_result, calls, queued)
     finally:
-        node.cancel()
+        if node is not None:
+            node.cancel()
 
 
-def _keep_busy(
-    submit: Callable[[Range], Any],
-    wait_for_any: Callable[..., Any],
-    ranges: Iterator[Range],
-    workers: int,
-) -> Results:
+def _in_order(
+    submit: Callable[[Any], Any], result: Callable[[Any], T], calls: Iterable[Any], queued: int
+) -> Results[T]:
     """Keep a bounded queue of tasks, since a long run may have millions."""
-    pending: dict[Any, Range] = {}
+    waiting, pending = iter(calls), deque[Any]()
     try:
         while True:
-            for bounds in itertools.islice(ranges, _QUEUED_PER_WORKER * workers - len(pending)):
-                pending[submit(bounds)] = bounds
+            for function in itertools.islice(waiting, queued - len(pending)):
+                pending.append(submit(function))
             if not pending:
                 return
-            for future in wait_for_any(list(pending)).done:
-                yield pending.pop(future), future.result()
+            yield result(pending[0])
+            pending.popleft()
     finally:
         for future in pending:
             future.cancel()
 
 
-def _run_range(job: Task, bounds: Range) -> Floats:
-    return job(*bounds)
+def _result(future: Any) -> Any:
+    # Without a timeout, Windows would not deliver Ctrl-C.
+    while isinstance(future, Future) and not wait([future], timeout=0.2).done:
+        pass
+    return future.result()
+
+
+def _pickled(value: Any) -> bytes:
+    import cloudpickle  # It can also send a user's lambda, or a function from a notebook.
+
+    return cloudpickle.dumps(value, protocol=5)
+
+
+def _own_version() -> tuple[str, str]:
+    return sys.modules["srperm"].__version__, SOURCE_DIGEST
+
+
+def _parcel(function: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
+    """The variables of `_CHECKED_CALL`, in lists because Dask reads a tuple as a task."""
+    expected = list(_own_version())
+    return {"expected": expected, "function": _pickled(function), "arguments": list(arguments)}
+
+
+def _checked_result(future: Any) -> Any:
+    with _blaming_the_executor():
+        version, result = _result(future)
+    _check_version(version)
+    return result
+
+
+def _check_version(found: tuple[str, str | None]) -> None:
+    (theirs, their_kernels), (ours, our_kernels) = found, _own_version()
+    if (theirs, their_kernels) != (ours, our_kernels):
+        build = "another build of " if theirs == ours else ""
+        raise WorkerError(
+            f"a worker has {build}srperm {theirs} and this process has srperm {ours}, so their "
+            "numbers could differ; install the same version everywhere and restart the workers."
+        )
+
+
+@contextmanager
+def _blaming_the_executor() -> Iterator[None]:
+    try:
+        yield
+    except WorkerError:
+        raise
+    except Exception as error:
+        raise WorkerError(
+            f"a task failed on the executor with {type(error).__name__}: {error}"
+        ) from error

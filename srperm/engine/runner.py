@@ -1,23 +1,29 @@
 """Share work out over threads or an executor, in pieces short enough for Ctrl-C."""
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Any, Protocol
+from functools import partial
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from srperm.arrays import Floats
 from srperm.engine import executors
-from srperm.engine.executors import Range, Results, WorkerError
+from srperm.engine.executors import Results
 from srperm.engine.progress import progress_bar
 from srperm.engine.threads import available_threads, parallel_region
 
 _TASK_SECONDS = 0.05
 _REMOTE_TASK_SECONDS = 0.25  # Sending a task costs far more than starting one on a thread.
 _TASKS_PER_WORKER = 16
+_LOADED_TASKS_PER_WORKER = 4  # Those that carry their own data hold memory while they wait.
 _WORTH_THREADS_SECONDS = 2e-3
+
+T = TypeVar("T")
+Range = tuple[int, int]
 
 
 class Job(Protocol):
@@ -30,6 +36,13 @@ class Job(Protocol):
     @property
     def seconds_each(self) -> float: ...
     def __call__(self, first: int, stop: int) -> Floats: ...
+
+
+class Task(NamedTuple, Generic[T]):
+    """A picklable call that carries its own data, and its share of the progress bar."""
+
+    call: Callable[[], T]
+    amount: int
 
 
 @dataclass(frozen=True)
@@ -46,18 +59,48 @@ class Runner:
 
     def run(self, job: Job, size: int) -> Floats:
         """The job's (height, size) table."""
-        out = np.empty((job.height, size))
+        workers = self._count_workers(size * job.seconds_each)
+        seconds = _TASK_SECONDS if self.executor is None else _REMOTE_TASK_SECONDS
+        calls = (partial(job, *bounds) for bounds in _split(job, size, seconds, workers))
+        out, first = np.empty((job.height, size)), 0
         with (
             progress_bar(size, "permutations", self.progress) as advance,
-            closing(self._results(job, size)) as results,
+            closing(self._results(calls, workers, _TASKS_PER_WORKER, job)) as results,
         ):
-            for (first, stop), result in results:
-                if stop - first == size:
+            for result in results:
+                length = result.shape[1]
+                if length == size:
                     out = result
                 else:
-                    out[:, first:stop] = result
-                advance(stop - first)
+                    out[:, first : first + length] = result
+                first += length
+                advance(length)
         return out
+
+    def map(
+        self, tasks: Iterable[Task[T]], total: int, unit: str, seconds: float = math.inf
+    ) -> Results[T]:
+        """Yield the tasks' results in order. Their amounts add up to `total`.
+
+        `tasks` is read lazily in the caller's thread, a few per worker ahead of the results.
+        `seconds` is a rough time for all of them, so that brief work starts no threads. A task's
+        exception is raised as it is, or on the user's executor as the cause of a `WorkerError`.
+        """
+        amounts: deque[int] = deque()
+
+        def calls() -> Iterator[Callable[[], T]]:
+            for task in tasks:
+                amounts.append(task.amount)
+                yield task.call
+
+        workers = self._count_workers(seconds)
+        with (
+            progress_bar(total, unit, self.progress) as advance,
+            closing(self._results(calls(), workers, _LOADED_TASKS_PER_WORKER)) as results,
+        ):
+            for result in results:
+                advance(amounts.popleft())
+                yield result
 
     def sweep(self, size: int, seconds_each: float, visit: Callable[[slice, int], None]) -> None:
         """Call ``visit(points, n_threads)`` on batches of a grid, where ``prange`` is safe."""
@@ -77,33 +120,21 @@ class Runner:
         available = available_threads()
         return min(self.threads or available, available)
 
-    def _results(self, job: Job, size: int) -> Results:
-        if self.executor is not None:
-            yield from self._remote_results(job, size)
-            return
-        threads = self._threads_for(size * job.seconds_each)
-        ranges = _split(job, size, _TASK_SECONDS, threads)
-        if threads == 1:
-            yield from ((bounds, job(*bounds)) for bounds in ranges)
-            return
-        # Kernels release the GIL, so plain threads serve, and they are safe after a fork.
-        pool = ThreadPoolExecutor(threads, thread_name_prefix="srperm")
-        try:
-            yield from executors.run_on_pool(pool, job, ranges, threads)
-        finally:
-            pool.shutdown(wait=False)
+    def _count_workers(self, seconds: float) -> int:
+        if self.executor is None:
+            return self._threads_for(seconds)
+        return executors.count_workers(self.executor, available_threads())
 
-    def _remote_results(self, job: Job, size: int) -> Results:
-        is_dask = executors.is_dask_client(self.executor)
-        run: Any = executors.run_on_dask if is_dask else executors.run_on_pool
-        try:
-            workers = executors.count_workers(self.executor, available_threads())
-            ranges = _split(job, size, _REMOTE_TASK_SECONDS, workers)
-            yield from run(self.executor, job, ranges, workers)
-        except Exception as error:
-            raise WorkerError(
-                f"a task failed on the executor with {type(error).__name__}: {error}"
-            ) from error
+    def _results(
+        self, calls: Iterator[Callable[[], T]], workers: int, each: int, shared: Job | None = None
+    ) -> Results[T]:
+        if executors.is_dask_client(self.executor):
+            return executors.run_on_dask(self.executor, calls, each * workers, shared)
+        if self.executor is not None:
+            return executors.run_on_pool(self.executor, calls, each * workers)
+        if workers > 1:
+            return executors.run_on_threads(workers, calls, each * workers)
+        return (call() for call in calls)
 
 
 def _split(job: Job, size: int, seconds: float, workers: int) -> Iterator[Range]:

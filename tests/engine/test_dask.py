@@ -4,17 +4,17 @@ import json
 import os
 import signal
 import time
+from functools import partial
 
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster, get_worker
 
 import srperm
-from srperm.cli.main import main
 from srperm.engine import runner
-from srperm.engine.runner import Runner
-from tests.engine.test_running import answers
-from tests.helpers import normal_design
+from srperm.engine.runner import Runner, Task
+from tests.engine.test_running import answers, check_map
+from tests.helpers import normal_design, run_python
 
 
 @pytest.fixture(scope="module")
@@ -22,7 +22,7 @@ def client():
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        Client(cluster) as client,
+        Client(cluster, set_as_default=False) as client,
     ):
         yield client
 
@@ -85,6 +85,28 @@ def test_a_workers_error_is_shown(client):
         Runner(executor=client).run(Probe(fails=True), 10)
 
 
+def test_tasks_that_carry_their_own_data(client):
+    check_map(Runner(executor=client), srperm.WorkerError)
+
+
+def test_one_worker_with_another_version_is_named(client):
+    def pretend(version):
+        import srperm
+
+        srperm.__version__ = version
+
+    odd_one = list(client.nthreads())[:1]
+    message = f"worker has srperm 0.0.7 and this process has srperm {srperm.__version__},"
+    client.run(pretend, "0.0.7", workers=odd_one)
+    try:
+        with pytest.raises(srperm.WorkerError, match=message):
+            srperm.fit(**normal_design(0), executor=client)
+        with pytest.raises(srperm.WorkerError, match=message):
+            list(Runner(executor=client).map([Task(partial(time.sleep, 0.02), 1)] * 50, 50, "naps"))
+    finally:
+        client.run(pretend, srperm.__version__, workers=odd_one)
+
+
 def test_ctrl_c_cancels_pending_tasks(client, monkeypatch):
     def interrupt():
         raise KeyboardInterrupt
@@ -96,7 +118,7 @@ def test_ctrl_c_cancels_pending_tasks(client, monkeypatch):
     assert caught.traceback and client.submit(abs, -2).result() == 2
 
 
-def test_the_command_takes_a_scheduler(client, grade2, tmp_path, capsys):
+def test_the_command_takes_a_scheduler(client, grade2, tmp_path):
     grade2.to_csv(tmp_path / "star.csv")
     command = [
         "test",
@@ -110,9 +132,9 @@ def test_the_command_takes_a_scheduler(client, grade2, tmp_path, capsys):
     results = []
     for extra in ([], ["--scheduler", client.scheduler.address]):
         before = client.cluster.scheduler.n_tasks
-        assert main(command + extra) == 0
+        out = run_python("from srperm.cli.main import run_program; run_program()", *command, *extra)
         assert (client.cluster.scheduler.n_tasks > before) == bool(extra)
-        results.append(json.loads(capsys.readouterr().out))
+        results.append(json.loads(out))
     assert results[0] == results[1]
 
 

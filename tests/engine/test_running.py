@@ -5,6 +5,7 @@ import multiprocessing
 import pickle
 import sys
 import threading
+import time
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -12,7 +13,10 @@ import pytest
 
 import srperm
 from srperm.engine import progress, runner
+from srperm.engine.runner import Runner, Task
 from tests.helpers import normal_design, run_python
+
+SPAWN = multiprocessing.get_context("spawn")
 
 
 def answers(**options):
@@ -46,12 +50,58 @@ def test_one_seed_gives_the_same_bits_on_any_threads(monkeypatch):
 
 
 def test_executors_give_the_same_bits_and_stay_open():
-    spawn = multiprocessing.get_context("spawn")
     expected = answers()
-    for pool in (ThreadPoolExecutor(3), ProcessPoolExecutor(2, spawn)):
+    for pool in (ThreadPoolExecutor(3), ProcessPoolExecutor(2, SPAWN)):
         with pool:
             assert answers(executor=pool) == expected
             assert pool.submit(abs, -1).result() == 1
+
+
+def check_map(where, raised):
+    """Results come in order, few tasks are taken ahead, and a task's error can be recovered."""
+    taken = []
+
+    def tasks():
+        for i in range(60):
+            taken.append(i)  # Earlier tasks sleep longer, so they end out of order.
+            yield Task(lambda i=i: time.sleep(0.002 * (2 - i % 3)) or np.full(3, i), 2)
+
+    for i, result in enumerate(where.map(tasks(), 120, "rows")):
+        assert result.tolist() == [i] * 3 and len(taken) <= i + 8
+    assert i == 59
+    with pytest.raises(raised) as caught:
+        list(where.map([Task(lambda: 1 / 0, 1)], 1, "rows"))
+    error = caught.value.__cause__ if raised is srperm.WorkerError else caught.value
+    assert isinstance(error, ZeroDivisionError)
+    with pytest.raises(ZeroDivisionError):  # Raised while making a task, so no worker is to blame.
+        list(where.map((Task(int, 1 // n) for n in (1, 0)), 1, "rows"))
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_tasks_that_carry_their_own_data_on_threads(threads, capsys):
+    check_map(Runner(threads=threads, progress=True), ZeroDivisionError)
+    assert "120/120" in capsys.readouterr().err
+
+
+def test_tasks_that_carry_their_own_data_on_pools():
+    for pool in (ThreadPoolExecutor(2), ProcessPoolExecutor(2, SPAWN)):
+        with pool:
+            check_map(Runner(executor=pool), srperm.WorkerError)
+
+
+@pytest.mark.parametrize(
+    ("version", "named"),
+    [("0.0.7", "srperm 0.0.7"), (srperm.__version__, "another build of srperm")],
+)
+def test_a_pool_with_another_version_is_named(version, named, tmp_path, monkeypatch):
+    # This version has none of our modules, so the check cannot lean on any.
+    (tmp_path / "srperm.py").write_text(f"__version__ = {version!r}")
+    monkeypatch.syspath_prepend(tmp_path)
+    message = f"worker has {named}.* this process has srperm {srperm.__version__},"
+    with ProcessPoolExecutor(1, SPAWN) as pool:
+        with pytest.raises(srperm.WorkerError, match=message):
+            srperm.fit(**normal_design(0), executor=pool)
+        assert pool.submit(abs, -1).result() == 1
 
 
 def test_seeds():
