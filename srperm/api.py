@@ -1,35 +1,53 @@
 """`fit` and `from_formula`."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from concurrent.futures import Executor
+from typing import Unpack
 
-from srperm.design.arguments import one_of
-from srperm.design.sample import build_sample
+from srperm.design.assembly import build_sample
+from srperm.design.estimand import weigh_for_ate
+from srperm.design.sample import Sample
 from srperm.fitted import Fit
 from srperm.methods import METHODS
-from srperm.options import build_settings, check_honoured
-
-if TYPE_CHECKING:
-    from srperm.formula.model import Model
+from srperm.options import Request, read_options
+from srperm.types import (
+    Assignments,
+    Columns,
+    DaskClient,
+    Data,
+    Estimand,
+    FitOptions,
+    MethodName,
+    Missing,
+    NamesOrColumns,
+    SamplerName,
+    Seed,
+)
 
 
 def fit(
-    y: Any,
-    X: Any,
-    Z: Any = None,
+    y: Columns,
+    X: Columns,
+    Z: Columns | None = None,
     *,
-    strata: Any = None,
-    method: str = "sr",
+    strata: Columns | None = None,
+    covariates: Columns | None = None,
+    method: MethodName = "sr",
     n_permutations: int = 10_000,
-    rng: Any = None,
-    endog: Any = None,
-    clusters: Any = None,
-    weights: Any = None,
+    rng: Seed = None,
+    endog: Columns | None = None,
+    clusters: Columns | None = None,
+    weights: Columns | None = None,
+    estimand: Estimand = "coefficient",
+    period: Columns | None = None,
+    assignments: Assignments | None = None,
+    exhaustive: bool = False,
+    sampler: SamplerName = "auto",
     n_bins: int | None = None,
     randomized: bool = False,
-    missing: str = "raise",
+    missing: Missing = "raise",
     threads: int | None = None,
-    executor: Any = None,
+    executor: Executor | DaskClient | None = None,
     progress: bool | None = None,
 ) -> Fit:
     """Prepare tests and confidence sets for β in ``y = Xβ + Zγ + u``.
@@ -42,6 +60,9 @@ def fit(
         Controls. The intercept is implied; text and categorical columns are labels.
     strata
         Labels for fixed effects. SR permutes within the distinct rows of `Z` and `strata`.
+    covariates
+        Columns that are adjusted for linearly, and make no strata. Labels are absorbed. They are
+        for an X that was randomized, and must predate it.
     method
         "sr", "sr-approx", "sr-asymptotic", "pc", "pr", "cp", "sign", "f", "hc0", "hc1" or "hc3".
     n_permutations
@@ -53,6 +74,15 @@ def fit(
         Endogenous columns. `X` then holds the instruments, and nulls are about `endog`.
     clusters, weights
         Labels of the clusters that were assigned whole; positive row weights.
+    estimand
+        "coefficient" for the regression's own, or "ate" to count each stratum by its size.
+    period
+        The periods of a panel whose units are `clusters`. Whole paths of X are permuted.
+    assignments, exhaustive
+        Other draws of X, as an n × R matrix or a function of a ``numpy.random.Generator``; and
+        whether the matrix lists every assignment that could have been drawn.
+    sampler
+        "shuffle" pays for every row in every permutation, and "pooled" does not. Both are exact.
     n_bins
         The number of bins for "sr-approx", by default from the paper's rule.
     randomized
@@ -75,28 +105,28 @@ def fit(
     >>> print(fit.confidence_set(0.95))
     [-0.833, 0.242]
     """
-    one_of("method", method, METHODS)
-    settings = build_settings(n_permutations, rng, threads, executor, progress, randomized, n_bins)
-    check_honoured(
-        method, endog=endog, clusters=clusters, weights=weights, n_bins=n_bins,
-        randomized=settings.randomized, executor=executor,
-    )  # fmt: skip
+    request = read_options({
+        "method": method, "n_permutations": n_permutations, "rng": rng, "estimand": estimand,
+        "assignments": assignments, "exhaustive": exhaustive, "sampler": sampler, "n_bins": n_bins,
+        "randomized": randomized, "threads": threads, "executor": executor, "progress": progress,
+    })  # fmt: skip
+    request.check_honoured()
     sample = build_sample(
-        y, X, Z, strata=strata, endog=endog, clusters=clusters, weights=weights, missing=missing
-    )
-    check_honoured(method, joint=len(sample.x) > 1)
-    return Fit(method, METHODS[method](sample, settings))
+        missing, y=y, X=X, Z=Z, strata=strata, covariates=covariates, endog=endog,
+        clusters=clusters, weights=weights, period=period,
+    )  # fmt: skip
+    return fit_sample(sample, request)
 
 
 def from_formula(
     formula: str,
-    data: Any,
+    data: Data,
     *,
     test: str | Sequence[str] | None = None,
-    clusters: Any = None,
-    weights: Any = None,
-    missing: str = "drop",
-    **options: Any,
+    clusters: NamesOrColumns | None = None,
+    weights: NamesOrColumns | None = None,
+    missing: Missing = "drop",
+    **options: Unpack[FitOptions],
 ) -> Fit:
     """`fit`, from a formula in fixest's notation and a pandas or polars frame.
 
@@ -115,13 +145,15 @@ def from_formula(
     """
     from srperm.formula.model import build_model
 
-    return fit_model(build_model(formula, data, test, clusters, weights, missing), **options)
+    request = read_options(options)
+    request.check_honoured()
+    model = build_model(formula, data, test, clusters, weights, missing)
+    return fit_sample(model.sample(request.method), request)
 
 
-def fit_model(model: "Model", **options: Any) -> Fit:
-    """`fit`, on the evaluated columns of a formula."""
-    if model.entanglement and str(options.get("method", "sr")).startswith("sr"):
-        raise ValueError(model.entanglement)
-    result = fit(**model.columns, missing=model.missing, **options)
-    result.n_dropped += model.n_dropped
-    return result
+def fit_sample(sample: Sample, request: Request) -> Fit:
+    """`fit`, on data and options that are validated already."""
+    request.check_honoured(sample)
+    if request.estimand != sample.estimand:
+        sample = weigh_for_ate(sample)
+    return Fit(request.method, METHODS[request.method](sample, request.settings))

@@ -3,49 +3,48 @@
 import math
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Unpack, get_args
 
-from srperm.api import fit_model
+from numpy.typing import ArrayLike
+
+from srperm.api import fit_sample
 from srperm.design import arguments
 from srperm.methods import METHODS
 from srperm.notices import InferenceWarning
-from srperm.options import build_settings
+from srperm.options import Request, read_options
 from srperm.results.sets import ConfidenceSet
+from srperm.types import Alternative, CompareOptions, Data, MethodName, Missing, NamesOrColumns
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from srperm.formula.model import Model
 
-DEFAULT_METHODS = ("sr", "pc", "pr", "cp", "sign", "f", "hc0", "hc1", "hc3")
+DEFAULT_METHODS: tuple[MethodName, ...] = ("sr", "pc", "pr", "cp", "sign", "f", "hc0", "hc1", "hc3")
 
 
 def compare(
     formula: str,
-    data: Any,
+    data: Data,
     *,
     test: str | Sequence[str] | None = None,
-    methods: Sequence[str] | None = None,
+    methods: MethodName | Sequence[MethodName] | None = None,
     level: float = 0.95,
-    beta0: Any = 0,
-    alternative: str = "two-sided",
-    grid: Any = None,
-    clusters: Any = None,
-    weights: Any = None,
-    n_permutations: int = 10_000,
-    rng: Any = None,
-    n_bins: int | None = None,
-    randomized: bool = False,
-    missing: str = "drop",
-    threads: int | None = None,
-    executor: Any = None,
-    progress: bool | None = None,
+    beta0: ArrayLike = 0,
+    alternative: Alternative = "two-sided",
+    grid: ArrayLike | None = None,
+    clusters: NamesOrColumns | None = None,
+    weights: NamesOrColumns | None = None,
+    missing: Missing = "drop",
+    **options: Unpack[CompareOptions],
 ) -> "pd.DataFrame":
-    """A table of methods, with `estimate`, `pvalue`, the set's hull (`low`, `high`) and a `note`.
+    """A table of methods, with `estimate`, `pvalue`, the set's outer ends and a `note`.
 
-    A method that cannot run has its reason in `note`, and the other rows stand. A joint test has
-    only its p-value. `n_bins` and `executor` go to the methods that have a use for them. The
-    table's ``attrs`` hold the seed and the counts of rows; `plot_comparison` draws it.
+    The ends are `low` and `high`. A method that cannot run has its reason in `note`, and the other
+    rows stand. A joint test has only its p-value. `n_bins`, `sampler` and `executor` go to the
+    methods that have a use for them. The table's ``attrs`` hold the seed and the counts of rows;
+    `plot_comparison` draws it.
 
     Examples
     --------
@@ -59,8 +58,8 @@ def compare(
 
     from srperm.formula.model import build_model
 
-    names = _method_names(methods, n_bins)
-    seed = build_settings(n_permutations, rng, threads, executor, progress, randomized, n_bins).seed
+    request = read_options(options, CompareOptions)
+    names, seed = _method_names(methods, request.settings.n_bins), request.settings.seed
     model = build_model(formula, data, test, clusters, weights, missing)
     sample = model.sample()  # Bad data is the caller's error, and not a failure of each method.
     terms = sample.coefficients.names
@@ -72,33 +71,28 @@ def compare(
     question["grid"] = None if grid is None else arguments.null_grid(grid, terms)
     arguments.side_of(alternative, len(sample.x), sample.endog is not None)
 
-    shared: dict[str, Any] = {
-        "n_permutations": n_permutations,
-        "rng": seed,
-        "randomized": randomized,
-    }
-    shared |= {"threads": threads, "progress": progress}
-    special = {"n_bins": n_bins, "executor": executor}
-    rows = []
-    for name in names:
-        own = {key: value for key, value in special.items() if key in METHODS[name].honours}
-        rows.append(_row(model, {"method": name, **shared, **own}, question))
+    rows = [_row(model, _own_request(request, name), question) for name in names]
     table = pd.DataFrame(rows, index=pd.Index(names, name="method"))
     table.attrs = {
         "outcome": sample.y.names[0],
         "term": ", ".join(terms),
         "level": question["level"],
     }
-    table.attrs |= {"beta0": float(question["beta0"][0]), "seed": seed, "n_obs": sample.n_obs}
-    table.attrs["n_dropped"] = model.n_dropped + sample.n_dropped
+    table.attrs |= {"beta0": float(question["beta0"][0]), "seed": seed, "n_obs": sample.n_observed}
+    table.attrs["n_dropped"] = sample.n_dropped
+    table.attrs["notes"] = list(sample.notes)
     return table
 
 
-def _method_names(methods: Sequence[str] | None, n_bins: int | None) -> list[str]:
+def _method_names(
+    methods: MethodName | Sequence[MethodName] | None, n_bins: int | None
+) -> list[MethodName]:
     if methods is None:
         methods = DEFAULT_METHODS if n_bins is None else ("sr-approx", *DEFAULT_METHODS)
     listed = [methods] if isinstance(methods, str) else methods
-    names = list(dict.fromkeys(arguments.one_of("each of methods", m, METHODS) for m in listed))
+    names = list(
+        dict.fromkeys(arguments.one_of("each of methods", m, get_args(MethodName)) for m in listed)
+    )
     if not names:
         raise ValueError("methods is empty; name at least one.")
     if n_bins is not None and "sr-approx" not in names:
@@ -106,12 +100,26 @@ def _method_names(methods: Sequence[str] | None, n_bins: int | None) -> list[str
     return names
 
 
-def _row(model: "Model", options: dict[str, Any], question: dict[str, Any]) -> dict[str, Any]:
+def _own_request(request: Request, method: MethodName) -> Request:
+    """`request`, less what only says how to compute and is of no use to `method`."""
+    settings, honours = request.settings, METHODS[method].honours
+    settings = replace(
+        settings,
+        n_bins=settings.n_bins if "n_bins" in honours else None,
+        sampler=settings.sampler if settings.sampler in honours else "auto",
+        runner=settings.runner
+        if "executor" in honours
+        else replace(settings.runner, executor=None),
+    )
+    return Request(method, request.estimand, settings)
+
+
+def _row(model: "Model", request: Request, question: dict[str, Any]) -> dict[str, Any]:
     row: dict[str, Any] = dict.fromkeys(("estimate", "pvalue", "low", "high"), math.nan)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InferenceWarning)  # They come back as the summary's notes.
         try:
-            summary = fit_model(model, **options).summary(**question)
+            summary = fit_sample(model.sample(request.method), request).summary(**question)
         except (ValueError, MemoryError) as error:
             return row | {"note": str(error)}
     row["pvalue"], found, notes = summary.test.pvalue, summary.confidence_set, list(summary.notes)
@@ -122,7 +130,8 @@ def _row(model: "Model", options: dict[str, Any], question: dict[str, Any]) -> d
         elif found.gaps:
             widest = max(high - low for low, high in found.gaps)
             notes.append(
-                f"the hull of {len(found.intervals)} intervals, with gaps up to {widest:.2g} wide."
+                f"the outer ends of {len(found.intervals)} intervals, with gaps up to "
+                f"{widest:.2g} wide."
             )
     else:
         notes.append(f"a joint test of {len(summary.terms)} coefficients has no single interval.")

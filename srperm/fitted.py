@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from srperm.arrays import Floats
 from srperm.design import arguments
+from srperm.guarantee import GuaranteeKind
 from srperm.methods.base import Method
 from srperm.methods.region import default_mesh
 from srperm.notices import warn
@@ -22,6 +24,7 @@ from srperm.results.sets import (
     set_from_grid,
 )
 from srperm.results.summary import Summary
+from srperm.types import Alternative, MethodName, PlotKind
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,24 +51,31 @@ class Fit:
         Those in which X is constant, and which SR therefore leaves out.
     n_permutations, exact
         The size of the reference set (0 if there is none), and whether it has every arrangement.
+    sampler
+        What drew it: "shuffle", "pooled" or "supplied"; None if nothing was permuted.
+    guarantee
+        "exact" if the level holds in finite samples, on the conditions that the summary states,
+        and otherwise "large-sample".
     n_bins
         The bins of "sr-approx"; otherwise None.
     seed
         Passing this as `rng` repeats the fit.
     """
 
-    def __init__(self, name: str, method: Method) -> None:
+    def __init__(self, name: MethodName, method: Method) -> None:
         sample = method.sample
         self._method = method
         self.method = name
         self.names = sample.coefficients.names
         self.estimate: Floats = method.estimate.copy()
-        self.n_obs, self.n_dropped = sample.n_obs, sample.n_dropped
+        self.n_obs, self.n_dropped = sample.n_observed, sample.n_dropped
         self.n_strata = method.strata.count
         self.n_uninformative_rows = method.n_uninformative_rows
         self.n_uninformative_strata = method.n_uninformative_strata
         self.n_permutations = method.n_members(0.05)
-        self.exact = method.reference is not None and method.reference.kind == "enumerated"
+        self.exact = method.sampler is not None and method.sampler.exhaustive
+        self.sampler = None if method.sampler is None else method.sampler.name
+        self.guarantee: GuaranteeKind = method.guarantee.kind
         self.n_bins = method.n_bins
         self.seed = method.settings.seed
 
@@ -77,7 +87,7 @@ class Fit:
         return f"<srperm.Fit by {self.method}: {estimates}; {counts}>"
 
     def test(
-        self, beta0: Any = 0, *, alpha: float = 0.05, alternative: str = "two-sided"
+        self, beta0: ArrayLike = 0, *, alpha: float = 0.05, alternative: Alternative = "two-sided"
     ) -> HypothesisTest:
         """Test that the coefficients equal `beta0`: one number for all, or one for each.
 
@@ -103,17 +113,27 @@ class Fit:
             null_distribution=verdict.null_distribution,
         )
 
-    def pvalues(self, grid: Any, *, alternative: str = "two-sided") -> Floats:
+    def pvalues(self, grid: ArrayLike, *, alternative: Alternative = "two-sided") -> Floats:
         """``test(b).pvalue`` for each b in `grid`, which is (points,) or (points, coefficients)."""
         return self._method.pvalues(arguments.null_grid(grid, self.names), self._side(alternative))
 
+    @overload
     def confidence_set(
-        self, level: float = 0.95, *, grid: Any = None, alternative: str = "two-sided"
-    ) -> Any:
+        self, level: float = 0.95, *, grid: None = None, alternative: Alternative = "two-sided"
+    ) -> ConfidenceSet: ...
+    @overload
+    def confidence_set(
+        self, level: float = 0.95, *, grid: ArrayLike, alternative: Alternative = "two-sided"
+    ) -> ConfidenceSet | ConfidenceRegion: ...
+    def confidence_set(
+        self, level: float = 0.95, *, grid: ArrayLike | None = None,
+        alternative: Alternative = "two-sided",
+    ) -> ConfidenceSet | ConfidenceRegion:  # fmt: skip
         """The nulls that the test does not reject.
 
         One coefficient gives a `ConfidenceSet`, and needs no grid. Several give a
         `ConfidenceRegion` on a (points, coefficients) `grid`, which for two is chosen if need be.
+        A type checker cannot count coefficients, so for several use `confidence_region`.
         """
         level, side = arguments.probability("level", level), self._side(alternative)
         alpha = _complement(level)
@@ -146,17 +166,26 @@ class Fit:
             warn(_PAST_THE_GRID)
         return found
 
+    def confidence_region(
+        self, level: float = 0.95, *, grid: ArrayLike | None = None
+    ) -> ConfidenceRegion:
+        """`confidence_set`, for several coefficients."""
+        found = self.confidence_set(level, grid=grid)
+        if not isinstance(found, ConfidenceRegion):
+            raise ValueError("a region needs several coefficients; for one, use confidence_set.")
+        return found
+
     def diagnostics(self) -> Diagnostics:
         """Tests of homoskedasticity and normality on the OLS residuals, and the strata's counts."""
         return diagnose(self._method.sample, self._method.strata)
 
     def summary(
         self,
-        beta0: Any = 0,
+        beta0: ArrayLike = 0,
         *,
         level: float = 0.95,
-        grid: Any = None,
-        alternative: str = "two-sided",
+        grid: ArrayLike | None = None,
+        alternative: Alternative = "two-sided",
     ) -> Summary:
         """A report on the test of `beta0` and the confidence set."""
         method, sample = self._method, self._method.sample
@@ -193,24 +222,32 @@ class Fit:
             randomized=method.settings.randomized,
             seed=self.seed,
             resampled=method.resampled,
-            guarantee=method.guarantee,
+            guarantee=method.guarantee.text,
+            guarantee_kind=self.guarantee,
+            covariates=sample.covariates.names,
+            estimand=sample.estimand,
+            sampler=self.sampler,
+            uses_seed=method.sampler is None or method.sampler.uses_seed,
+            facts=tuple(method.facts),
+            coding=sample.notes,
             notes=tuple(filter(None, notes)),
         )
 
     def tidy(
         self,
-        beta0: Any = 0,
+        beta0: ArrayLike = 0,
         *,
         level: float = 0.95,
-        grid: Any = None,
-        alternative: str = "two-sided",
+        grid: ArrayLike | None = None,
+        alternative: Alternative = "two-sided",
     ) -> "pd.DataFrame":
         """The summary as a data frame, with one row per coefficient."""
         return self.summary(beta0, level=level, grid=grid, alternative=alternative).tidy()
 
     def plot(
-        self, kind: str | None = None, *, beta0: Any = 0, level: float = 0.95, grid: Any = None,
-        alternative: str = "two-sided", ax: "Axes | None" = None,
+        self, kind: PlotKind | None = None, *, beta0: ArrayLike = 0, level: float = 0.95,
+        grid: ArrayLike | None = None, alternative: Alternative = "two-sided",
+        ax: "Axes | None" = None,
     ) -> "Axes":  # fmt: skip
         """Draw a figure and return its Matplotlib axes.
 
@@ -218,17 +255,17 @@ class Fit:
         "null" for the reference distribution at `beta0`.
         """
         natural = {1: "pvalues", 2: "region"}.get(len(self.names), "null")
-        kind = arguments.one_of("kind", kind or natural, ("pvalues", "region", "null"))
-        if kind == "null":
+        chosen = arguments.one_of("kind", kind or natural, ("pvalues", "region", "null"))
+        if chosen == "null":
             alpha = _complement(arguments.probability("level", level))
             test = self.test(beta0, alpha=alpha, alternative=alternative)
             return plots.plot_null(test, self._method.symbols[alternative != "two-sided"], ax)
-        if kind != natural:
+        if chosen != natural:
             raise ValueError(
                 f"kind={kind!r} cannot show {len(self.names)} coefficient(s); use {natural!r}."
             )
         found = self.confidence_set(level, grid=grid, alternative=alternative)
-        if kind == "region":
+        if isinstance(found, ConfidenceRegion):
             return plots.plot_region(found, self.estimate, ax)
         nulls = self._curve_nulls(found) if grid is None else np.unique(np.asarray(grid, float))
         pvalues = self.pvalues(nulls, alternative=alternative)
@@ -242,7 +279,7 @@ class Fit:
             ends = np.append(ends, 2 * self.estimate - ends)
         return np.linspace(*plots.window(ends, (-1, 1), 0.35), _CURVE_POINTS)
 
-    def _side(self, alternative: str) -> int:
+    def _side(self, alternative: Alternative) -> int:
         sample = self._method.sample
         side = arguments.side_of(alternative, len(sample.x), sample.endog is not None)
         if side and "one-sided" not in self._method.honours:

@@ -1,39 +1,40 @@
 """`westfall_young`: one treatment, many outcomes."""
 
-from typing import Any
+from typing import Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from srperm.arrays import Floats
 from srperm.design import arguments
-from srperm.design.design import centre_tested, null_residuals
-from srperm.design.sample import Sample, build_sample
-from srperm.engine.reference import choose_reference_set
+from srperm.design.assembly import build_sample
+from srperm.design.design import null_residuals
+from srperm.design.estimand import weigh_for_ate
+from srperm.design.sample import Sample
 from srperm.engine.stepdown import step_down
+from srperm.mechanisms import choose_mechanism
 from srperm.methods.counted import in_user_terms
-from srperm.methods.stratified import describe_shortage, stratify
 from srperm.notices import warn
-from srperm.options import build_settings
+from srperm.options import read_options
 from srperm.results.hypothesis import MultipleTests
+from srperm.types import Alternative, Columns, Missing, TableOptions
 
 
 def westfall_young(
-    Y: Any,
-    X: Any,
-    Z: Any = None,
+    Y: Columns,
+    X: Columns,
+    Z: Columns | None = None,
     *,
-    beta0: Any = 0,
-    alternative: str = "two-sided",
-    strata: Any = None,
-    n_permutations: int = 10_000,
-    rng: Any = None,
-    endog: Any = None,
-    clusters: Any = None,
-    weights: Any = None,
-    missing: str = "raise",
-    threads: int | None = None,
-    executor: Any = None,
-    progress: bool | None = None,
+    beta0: ArrayLike = 0,
+    alternative: Alternative = "two-sided",
+    strata: Columns | None = None,
+    covariates: Columns | None = None,
+    endog: Columns | None = None,
+    clusters: Columns | None = None,
+    weights: Columns | None = None,
+    period: Columns | None = None,
+    missing: Missing = "raise",
+    **options: Unpack[TableOptions],
 ) -> MultipleTests:
     """SR tests of each column of `Y`, with step-down p-values that control the family-wise error.
 
@@ -50,35 +51,40 @@ def westfall_young(
     >>> bool((tests.pvalues <= tests.adjusted_pvalues).all())
     True
     """
-    settings = build_settings(n_permutations, rng, threads, executor, progress)
+    request = read_options(options, TableOptions)
     sample = build_sample(
-        Y, X, Z, strata=strata, endog=endog, clusters=clusters, weights=weights, missing=missing,
-        outcome="Y",
+        missing, Y=Y, X=X, Z=Z, strata=strata, covariates=covariates, endog=endog,
+        clusters=clusters, weights=weights, period=period,
     )  # fmt: skip
+    sample = weigh_for_ate(sample) if request.estimand == "ate" else sample
     side = arguments.side_of(alternative, len(sample.x), endog is not None)
     nulls = _nulls_by_outcome(beta0, sample)
-    units = stratify(sample, sample.strata)
-    if shortage := describe_shortage(sample, sample.strata, units, "use coarser strata"):
-        warn(shortage)
-    tested, _ = centre_tested(units, sample.x)
-    e, roundings = null_residuals(units, tested, sample.coefficients.values, sample.y.values, nulls)
-    reference = choose_reference_set(units.layout, settings.n_permutations, settings.seed)
-    statistics, own, adjusted = step_down(tested, e, roundings, reference, settings.runner, side)
+    mechanism = choose_mechanism(sample, request.settings, offers_methods=False)
+    scoring, sampler = mechanism.scoring(sample), mechanism.sampler
+    cautions = mechanism.cautions + scoring.cautions
+    for caution in cautions:
+        warn(caution)
+    e, roundings = null_residuals(
+        scoring, sample.coefficients.values, sample.y.values, nulls, mechanism.x_error
+    )
+    steps = step_down(sampler, e, roundings, request.settings.runner, side)
     return MultipleTests(
         outcomes=sample.y.names,
-        statistics=in_user_terms(statistics, side),
-        pvalues=own / reference.size,
-        adjusted_pvalues=adjusted / reference.size,
-        n_obs=sample.n_obs,
+        statistics=in_user_terms(steps.statistics, side),
+        pvalues=steps.own / sampler.size,
+        adjusted_pvalues=steps.adjusted / sampler.size,
+        n_obs=sample.n_observed,
         n_dropped=sample.n_dropped,
-        n_strata=sample.strata.count,
-        n_permutations=reference.size,
-        exact=reference.kind == "enumerated",
-        seed=settings.seed,
+        n_strata=mechanism.strata.count,
+        n_permutations=sampler.size,
+        exact=sampler.exhaustive,
+        seed=request.settings.seed,
+        sampler=sampler.name,
+        notes=sample.notes + cautions,
     )
 
 
-def _nulls_by_outcome(beta0: Any, sample: Sample) -> Floats:
+def _nulls_by_outcome(beta0: ArrayLike, sample: Sample) -> Floats:
     nulls = arguments.finite_numbers("beta0", beta0)
     shape = (len(sample.y), len(sample.coefficients))
     if nulls.shape == shape[:1] and shape[1] == 1:

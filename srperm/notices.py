@@ -3,6 +3,29 @@
 import inspect
 import warnings
 
+_OPENING_WORDS = frozenset(
+    [
+        "a",
+        "an",
+        "the",
+        "in",
+        "with",
+        "only",
+        "no",
+        "one",
+        "all",
+        "each",
+        "every",
+        "some",
+        "there",
+        "this",
+        "these",
+        "column",
+        "row",
+        "rows",
+    ]
+)
+
 
 class InferenceWarning(UserWarning):
     """The answer stands, but it needs care: the test is trivial, say, or the grid too short."""
@@ -19,3 +42,9 @@ def warn(message: str) -> None:
 def plural(count: int, noun: str, nouns: str | None = None) -> str:
     """A count with its noun, as in "1 row" or "2,000 rows"."""
     return f"{count:,} {noun if count == 1 else nouns or noun + 's'}"
+
+
+def sentence(note: str) -> str:
+    """A note with a capital, unless it may begin with the name of a column."""
+    starts_plainly = note.partition(" ")[0] in _OPENING_WORDS
+    return note[0].upper() + note[1:] if starts_plainly else note

@@ -2,11 +2,13 @@
 
 import numbers
 from collections.abc import Collection
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from srperm.arrays import Floats
+
+Name = TypeVar("Name", bound=str)
 
 SIDES = {"two-sided": 0, "greater": 1, "less": -1}
 MAX_GRID_POINTS = 10**8
@@ -38,11 +40,11 @@ def probability(name: str, value: Any) -> float:
     return float(str(value)) if isinstance(value, np.floating) else share
 
 
-def one_of(name: str, value: Any, options: Collection[str]) -> str:
+def one_of(name: str, value: Any, options: Collection[Name]) -> Name:
     """One of a few names."""
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
-    return value
+    return cast(Name, value)
 
 
 def flag(name: str, value: Any) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from srperm.arrays import Floats
 from srperm.design.algebra import length, normalise, orthonormalise, project_out
 from srperm.design.sample import Variables
+from srperm.design.scoring import Scoring
 from srperm.design.units import Centred, Layout, Units
 from srperm.kernels.statistic import HORIZON, Rounding
 
@@ -36,22 +37,49 @@ class Frame:
 
 
 class Tested(NamedTuple):
-    """The columns that are permuted: centred, orthogonal, with mean square 1."""
+    """The columns that are permuted: centred within strata, with mean square 1."""
 
     layout: Layout
-    x: Floats  # (k, units)
+    x: Floats  # (columns, units)
     weights: Floats | None
     error: float  # The relative rounding error of x.
+    # With moderators, the column of x behind each score. Without, the columns are orthogonal.
+    sources: tuple[int, ...] | None = None
+
+    def scores(self, e: Floats) -> Floats:
+        """The observed arrangement's (scores, rows of e) sums."""
+        if self.sources is None:
+            return np.einsum("in,an->ia", self.x, e)
+        copies = e.reshape(len(e), len(self.sources), -1)
+        return np.einsum("in,ain->ia", self.x[list(self.sources)], copies)
 
 
 @dataclass(frozen=True)
 class Design:
-    """One regression, ready to permute."""
+    """The residual under every null, as a sampler scores it."""
 
-    tested: Tested
-    e: Floats  # (1 + m, units): r, then the m slope columns s. They are orthonormal.
+    e: Floats  # (1 + m, width): r, then the m slope columns s. They are orthonormal.
     frame: Frame
-    estimate: Floats  # Within-strata least squares, in two stages with instruments.
+
+    def residuals_at(self, nulls: Floats) -> tuple[Floats, list[Rounding]]:
+        """The residual under each null, at length 1, and its rounding."""
+        rounding, deltas = self.frame.rounding, self.frame.deltas(nulls)
+        lengths = np.sqrt(rounding.residual_length + (deltas * deltas).sum(axis=1))
+        lengths[lengths == 0] = 1.0
+        e = self.e[0] - np.einsum("gj,jn->gn", deltas, self.e[1:], order="C")
+        e /= lengths[:, np.newaxis]
+        return e, [Rounding(rounding.in_x, rounding.in_residual / a, 1.0) for a in lengths]
+
+    def solve(self, scores: Floats, root: Floats | None = None) -> Floats:
+        """The null at which the observed `scores` vanish; NaN where they leave it undefined.
+
+        With more scores than coefficients it is least squares on ``inv(root) @ scores``.
+        """
+        if np.linalg.svd(scores[:, 1:], compute_uv=False)[-1] < 1e-13 * math.sqrt(self.e.shape[1]):
+            return np.full(len(self.e) - 1, np.nan)
+        weighed = scores if root is None else np.linalg.solve(root, scores)
+        delta = np.linalg.lstsq(weighed[:, 1:], weighed[:, 0], rcond=None)[0]
+        return self.frame.centre + np.linalg.solve(self.frame.to_delta, delta)
 
 
 class Basis(NamedTuple):
@@ -67,7 +95,10 @@ class Basis(NamedTuple):
 def centre_tested(
     units: Units, x: Variables, errors: Floats | None = None
 ) -> tuple[Tested, Basis | None]:
-    """Centre and whiten X. The statistic does not change under an invertible map of it."""
+    """Centre and whiten X. The statistic does not change under an invertible map of it.
+
+    If `x` is itself computed, `errors` gives the length of the rounding error it arrives with.
+    """
     columns = np.empty((len(x), units.layout.n_units))
     if not columns.size:
         return Tested(units.layout, columns, None, 0.0), None
@@ -76,51 +107,62 @@ def centre_tested(
     return Tested(units.layout, columns, units.weights, basis.relative_error), basis
 
 
+def centre_assigned(units: Units, assigned: Variables, sources: tuple[int, ...]) -> Tested:
+    """Centre and scale each column alone. Their moderators differ, so they cannot be mixed."""
+    parts = [centre_tested(units, assigned.take([j]))[0] for j in range(len(assigned))]
+    x, error = np.concatenate([part.x for part in parts]), max(part.error for part in parts)
+    return parts[0]._replace(x=x, error=error, sources=sources)
+
+
 def build_design(
-    units: Units, x: Variables, y: Floats, endog: Variables | None = None,
-    errors: Floats | None = None,
-) -> Design:  # fmt: skip
-    """The design for the null that y - slopes @ β₀ is unrelated to `x`.
+    scoring: Scoring, slopes: Variables, y: Floats, x_error: float, role: str = "tested"
+) -> Design:
+    """The design for the null that y - slopes @ β₀ is unrelated to the assignment."""
+    e = np.empty((1 + len(slopes), scoring.width))
+    if not e.size:
+        return _empty_design(e)
+    basis = _whiten(e[1:], scoring.write(slopes.values, e[1:]), None, slopes.names, role)
+    return _add_outcome(e, basis, scoring.write(y[np.newaxis], e[:1]), x_error)
 
-    The slopes are `endog`, or else `x`. If `x` and `y` are themselves computed, `errors` gives the
-    length of the rounding error that each column of `x`, and then `y`, arrives with.
-    """
-    slopes = x if endog is None else endog
-    tested, basis = centre_tested(units, x, None if errors is None else errors[:-1])
-    e = np.empty((1 + len(slopes), units.layout.n_units))
+
+def plain_design(
+    units: Units, tested: Tested, basis: Basis | None, y: Floats, y_error: float = 0.0
+) -> Design:
+    """`build_design` where the slopes are the permuted columns, which are whitened already."""
+    e = np.empty((1 + len(tested.x), units.layout.n_units))
     if basis is None:
-        frame = Frame(np.zeros(len(slopes)), np.eye(len(slopes)), Rounding(0.0, 0.0, 0.0))
-        return Design(tested, e, frame, np.full(len(slopes), np.nan))
-    is_plain = endog is None and units.weights is None
-    if is_plain:
-        np.divide(tested.x, math.sqrt(units.layout.n_units), out=e[1:])
-    else:
-        centred = units.centre_totals(slopes.values, e[1:])
-        basis = _whiten(
-            e[1:], centred, None, slopes.names, "tested" if endog is None else "endogenous"
-        )
+        return _empty_design(e)
+    np.divide(tested.x, math.sqrt(units.layout.n_units), out=e[1:])
+    scales, errors = units.centre_totals(y[np.newaxis], e[:1])
+    return _add_outcome(e, basis, Centred(scales, errors + y_error / scales), tested.error)
 
-    (scale,), (error,) = units.centre_totals(y[np.newaxis], e[:1])
+
+def _empty_design(e: Floats) -> Design:
+    return Design(e, Frame(np.zeros(len(e) - 1), np.eye(len(e) - 1), Rounding(0.0, 0.0, 0.0)))
+
+
+def _add_outcome(e: Floats, basis: Basis, outcome: Centred, x_error: float) -> Design:
+    """Make the outcome in ``e[0]`` orthogonal to the slopes under it."""
+    (scale,), (error,) = outcome
     centre = basis.inverse @ project_out(e[0], e[1:])
-    error += np.abs(centre) @ basis.errors + (0.0 if errors is None else errors[-1] / scale)
+    error += np.abs(centre) @ basis.errors
     size = normalise(e[0], error)
     rounding = Rounding(
-        tested.error + basis.relative_error, float(error / (size or 1.0)), float(size > 0)
+        x_error + basis.relative_error, float(error / (size or 1.0)), float(size > 0)
     )
     to_user = scale / basis.scales
-    frame = Frame(centre * to_user, basis.factor / ((size or 1.0) * to_user), rounding)
-    return Design(tested, e, frame, frame.centre if is_plain else _two_stage(tested, e, frame))
+    return Design(e, Frame(centre * to_user, basis.factor / ((size or 1.0) * to_user), rounding))
 
 
 def null_residuals(
-    units: Units, tested: Tested, slopes: Floats, outcomes: Floats, nulls: Floats
+    scoring: Scoring, slopes: Floats, outcomes: Floats, nulls: Floats, x_error: float
 ) -> tuple[Floats, list[Rounding]]:
     """Each outcome's residual under its own null, at length 1, and its rounding."""
-    e = np.empty((len(outcomes), units.layout.n_units))
+    e = np.empty((len(outcomes), scoring.width))
     if not e.size:
         return e, [Rounding(0.0, 0.0, 0.0)] * len(outcomes)
-    s = np.empty((len(slopes), units.layout.n_units))
-    of_slopes, of_outcomes = units.centre_totals(slopes, s), units.centre_totals(outcomes, e)
+    s = np.empty((len(slopes), scoring.width))
+    of_slopes, of_outcomes = scoring.write(slopes, s), scoring.write(outcomes, e)
     roundings = []
     for column, null, scale, error in zip(e, nulls, *of_outcomes, strict=True):
         beta = null * of_slopes.scales / scale
@@ -129,20 +171,8 @@ def null_residuals(
         error = (error + np.abs(beta) @ of_slopes.errors) / shrink
         size = length(column) or 1.0
         column /= size
-        roundings.append(Rounding(tested.error, error / size, 1.0))
+        roundings.append(Rounding(x_error, error / size, 1.0))
     return e, roundings
-
-
-def _two_stage(tested: Tested, e: Floats, frame: Frame) -> Floats:
-    """The weighted two-stage estimate; NaN where the instruments leave it undefined."""
-    weighted = tested.x if tested.weights is None else tested.x * tested.weights
-    root = np.linalg.cholesky(np.einsum("in,jn->ij", weighted, tested.x) / len(e[0]))
-    scores = np.einsum("in,an->ia", tested.x, e)
-    if np.linalg.svd(scores[:, 1:], compute_uv=False)[-1] < 1e-13 * math.sqrt(len(e[0])):
-        return np.full(len(e) - 1, np.nan)
-    scores = np.linalg.solve(root, scores)
-    delta = np.linalg.lstsq(scores[:, 1:], scores[:, 0], rcond=None)[0]
-    return frame.centre + np.linalg.solve(frame.to_delta, delta)
 
 
 def _whiten(

@@ -1,11 +1,11 @@
 """Rows grouped by equal values."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from srperm.arrays import Array, Floats, Ints
+from srperm.arrays import Array, Bools, Floats, Ints
 from srperm.kernels.grouping import counting_sort, split_groups
 
 _FEW_GROUPS = 2**15  # A table for this many stays in cache, so it is tried first.
@@ -24,7 +24,7 @@ class Groups(NamedTuple):
         """The number of rows in each group."""
         return np.bincount(self.codes, minlength=self.count)
 
-    def sums(self, values: Floats) -> Floats:
+    def sums(self, values: Array) -> Floats:
         """The total of `values` in each group."""
         return np.bincount(self.codes, values, self.count).astype(np.float64, copy=False)
 
@@ -34,6 +34,16 @@ class Groups(NamedTuple):
         is_first = np.ones(record.size, bool)
         np.not_equal(record[1:], record[:-1], out=is_first[1:])
         return is_first.nonzero()[0]
+
+    def holds_constant(self, values: Array) -> bool:
+        """Whether each group has just one of `values`."""
+        return bool((values[self.first_rows()][self.codes] == values).all())
+
+    def varies(self, values: Array) -> Bools:
+        """Which groups have more than one of `values`."""
+        varies = np.zeros(self.count, bool)
+        varies[self.codes[values[self.first_rows()][self.codes] != values]] = True
+        return varies
 
     def split_by(self, columns: Iterable[Array]) -> "Groups":
         """Split these groups further, so that every column is constant in each."""
@@ -51,6 +61,11 @@ class Groups(NamedTuple):
 def one_group(n_rows: int) -> Groups:
     """All rows together."""
     return Groups(np.zeros(n_rows, np.int32), 1)
+
+
+def crossed(factors: Sequence[Groups], n_rows: int) -> Groups:
+    """The cells of several label columns."""
+    return factors[0].split_by(f.codes for f in factors[1:]) if factors else one_group(n_rows)
 
 
 def starts_of(sizes: Ints) -> Ints:

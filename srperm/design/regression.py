@@ -19,27 +19,48 @@ class Decomposition(NamedTuple):
     errors: Floats  # The length of each column's rounding error, in the user's units.
 
 
+def absorb(column: Floats, effects: FixedEffects) -> tuple[float, float]:
+    """Rescale a column, remove the effects and multiply by the roots of the weights, in place.
+
+    Returns what it was divided by, and the length of its rounding error in the new units.
+    """
+    scale, error = rescale(column)
+    effects.shift(column)
+    if effects.roots is None:
+        error = error * math.sqrt(column.size) + ROUNDING * length(column)
+    else:
+        error = error * length(effects.roots) + ROUNDING * length(column * effects.roots)
+    effects.remove(column)
+    if effects.roots is not None:
+        column *= effects.roots
+    return scale, error
+
+
 def decompose(columns: Floats, effects: FixedEffects) -> Decomposition:
     """Decompose (columns, rows) in place."""
     scales, errors = np.empty((2, len(columns)))
     for j, column in enumerate(columns):
-        scales[j], error = rescale(column)
-        effects.shift(column)
-        errors[j] = error * math.sqrt(column.size) + ROUNDING * length(column)
-        effects.remove(column)
+        scales[j], errors[j] = absorb(column, effects)
     return Decomposition(columns, orthonormalise(columns, errors) * scales, errors * scales)
 
 
 class Regression:
-    """y on X and the controls. Redundant controls are ignored; redundant tested columns are not."""
+    """y on X, the controls and the covariates, with every row times the root of its weight.
+
+    Redundant controls are ignored; redundant tested columns are not.
+    """
 
     def __init__(self, sample: Sample) -> None:
-        self.effects = FixedEffects(sample.factors, sample.n_obs)
+        self.sample = sample
+        self.effects = FixedEffects(
+            sample.linear_factors(), sample.n_obs, sample.regression_weights
+        )
         endog = [] if sample.endog is None else [sample.endog.values]
         columns = np.concatenate(
-            [sample.control_values(), sample.x.values, *endog, sample.y.values]
+            [sample.linear_controls(), sample.x.values, *endog, sample.y.values]
         )
-        p, k = len(sample.controls), len(sample.x)
+        k = len(sample.x)
+        p = len(columns) - k - sum(map(len, endog)) - 1
         self.basis, self.factor, self.errors = decompose(columns, self.effects)
         self.controls, self.tested = slice(0, p), slice(p, p + k)
         self.slopes = self.tested if sample.endog is None else slice(p + k, -1)
@@ -51,8 +72,17 @@ class Regression:
                 f"the tested column {sample.x.names[j]!r} is collinear with {others}, so its "
                 "coefficient is not identified."
             )
-        self.rank = self.effects.rank + int(independent.sum())
-        self.n_controls = self.rank - k - 1  # Their rank, with dummies and without the intercept.
+        self._n_independent = int(independent.sum())
+
+    @property
+    def rank(self) -> int:
+        """The number of free coefficients, fixed effects included."""
+        return self.effects.rank + self._n_independent
+
+    @property
+    def n_controls(self) -> int:
+        """The controls' rank, with dummies and without the intercept."""
+        return self.rank - len(self.sample.x) - 1
 
     @property
     def estimate(self) -> Floats:
@@ -66,7 +96,7 @@ class Regression:
 
     @property
     def control_coefficients(self) -> Floats:
-        """The numeric controls' coefficients, with 0 for a redundant one."""
+        """The numeric controls' and covariates' coefficients, with 0 for a redundant one."""
         kept = np.flatnonzero(self.factor.diagonal()[self.controls])
         target = self.factor[kept, -1] - self.factor[kept, self.slopes] @ self.estimate
         coefficients = np.zeros(self.controls.stop)
@@ -85,6 +115,8 @@ class Regression:
 
 def control_basis(sample: Sample) -> Floats:
     """A dense, centred, orthonormal basis of the controls. Check their number first."""
-    columns = np.concatenate([sample.control_values(), dummy_columns(sample.factors, sample.n_obs)])
+    columns = np.concatenate(
+        [sample.linear_controls(), dummy_columns(sample.linear_factors(), sample.n_obs)]
+    )
     basis, factor, _ = decompose(columns, FixedEffects((), sample.n_obs))
     return basis[factor.diagonal() > 0]

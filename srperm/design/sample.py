@@ -1,15 +1,14 @@
 """The validated data of one analysis."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from srperm.arrays import Floats
+from srperm.arrays import Bools, Floats
 from srperm.data.columns import Column
-from srperm.data.gather import complete_rows, typed_columns
-from srperm.design.arguments import one_of
-from srperm.design.groups import Groups, one_group
+from srperm.design.groups import Groups
+from srperm.types import Estimand
 
 
 @dataclass(frozen=True)
@@ -19,13 +18,70 @@ class Variables:
     names: tuple[str, ...]
     values: Floats
 
+    @classmethod
+    def of(cls, columns: Sequence[Column], n_rows: int) -> "Variables":
+        """A copy of `columns` as floats."""
+        values = np.empty((len(columns), n_rows))
+        for column, out in zip(columns, values, strict=True):
+            column.write_floats(out)
+        return cls(tuple(c.name for c in columns), values)
+
     def __len__(self) -> int:
         return len(self.names)
+
+    def take(self, positions: list[int]) -> "Variables":
+        """A copy of some of the columns."""
+        return Variables(tuple(self.names[j] for j in positions), self.values[positions])
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """What is adjusted for linearly, without making strata."""
+
+    numeric: tuple[Column, ...] = ()
+    factors: tuple[Groups, ...] = ()
+    factor_names: tuple[str, ...] = ()
+    derived: tuple[Column, ...] = ()  # Not the user's: what the test of an interaction adds.
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The user's covariates."""
+        return tuple(c.name for c in self.numeric) + self.factor_names
+
+    def __bool__(self) -> bool:
+        return bool(self.numeric or self.factors or self.derived)
+
+
+@dataclass(frozen=True)
+class Moderation:
+    """Tested term j is scored as the permuted column `sources[j]` times `multipliers[j]`."""
+
+    assigned: Variables
+    sources: tuple[int, ...]
+    multipliers: Floats  # (terms, rows), each with mean square 1.
+
+
+@dataclass(frozen=True)
+class Focus:
+    """What was done with the other treatment terms, so that some could be tested alone."""
+
+    held: tuple[str, ...] = ()  # Fixed, by joining the strata.
+    plugged: tuple[str, ...] = ()  # Replaced by their estimates, so the test is not exact.
+    n_eligible: int | None = None  # The rows in which the held terms leave X free.
+
+
+@dataclass(frozen=True)
+class Call:
+    """How the user asked, so that advice can answer in the same terms."""
+
+    formula: str | None = None
+    tested_columns: tuple[str, ...] = ()  # The data's columns behind the tested terms.
+    treatment: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Complete rows, in the user's order, sharing no memory with the user's arrays."""
+    """Rows in the user's order, sharing no memory with the user's arrays."""
 
     y: Variables
     x: Variables
@@ -37,75 +93,60 @@ class Sample:
     clusters: Groups | None
     cluster_ids: Column | None  # One id per cluster.
     weights: Floats | None
-    n_dropped: int
+    kept: Bools | None = None  # Which of the user's rows these are; None for all.
+    # Rows outside this keep their place in the assignment, but take no part in any regression.
+    # Their outcome, covariates and weight are stand-ins.
+    observed: Bools | None = None
+    covariates: Covariates = field(default_factory=Covariates)
+    moderation: Moderation | None = None
+    focus: Focus = field(default_factory=Focus)
+    estimand: Estimand = "coefficient"
+    period: Column | None = None
+    notes: tuple[str, ...] = ()  # How the columns were read and coded.
+    call: Call = field(default_factory=Call)
 
     @property
     def n_obs(self) -> int:
-        """The number of rows."""
+        """The number of rows, observed or not."""
         return self.strata.codes.size
+
+    @property
+    def n_observed(self) -> int:
+        """The number of rows that enter the regression."""
+        return self.n_obs if self.observed is None else int(np.count_nonzero(self.observed))
+
+    @property
+    def n_dropped(self) -> int:
+        """The number of the user's rows that do not."""
+        return (self.n_obs if self.kept is None else self.kept.size) - self.n_observed
 
     @property
     def coefficients(self) -> Variables:
         """The columns whose coefficients the null is about."""
         return self.x if self.endog is None else self.endog
 
-    def control_values(self) -> Floats:
-        """The numeric controls as a new (controls, rows) array."""
-        return _variables(list(self.controls), self.n_obs).values
+    @property
+    def assigned(self) -> Variables:
+        """The columns that are permuted."""
+        return self.x if self.moderation is None else self.moderation.assigned
 
+    @property
+    def regression_weights(self) -> Floats | None:
+        """Each row's weight, at most 1, and 0 where it is not observed."""
+        weights = None if self.weights is None else self.weights / self.weights.max()
+        if self.observed is None:
+            return weights
+        return self.observed * (1.0 if weights is None else weights)
 
-def build_sample(
-    y: Any, X: Any, Z: Any = None, *, strata: Any = None, endog: Any = None, clusters: Any = None,
-    weights: Any = None, missing: str = "raise", outcome: str = "y",
-) -> Sample:  # fmt: skip
-    """Check the data and copy it. `outcome` is "y" for one outcome and "Y" for several."""
-    optional = {"Z": Z, "strata": strata, "endog": endog, "clusters": clusters, "weights": weights}
-    given = {outcome: y, "X": X} | {
-        key: value for key, value in optional.items() if value is not None
-    }
-    one_of("missing", missing, ("raise", "drop"))
-    columns, n_given = typed_columns(given, outcome)
-    columns = complete_rows(columns, missing)
-    n = columns[outcome][0].values.size
+    def linear_controls(self) -> Floats:
+        """The numeric controls, then the numeric covariates, as a new (columns, rows) array."""
+        columns = self.controls + self.covariates.numeric + self.covariates.derived
+        return Variables.of(columns, self.n_obs).values
 
-    x = _variables(columns["X"], n)
-    endogenous = _variables(columns["endog"], n) if "endog" in columns else None
-    if endogenous is not None and len(x) < len(endogenous):
-        raise ValueError(
-            f"there are fewer instruments in X ({', '.join(x.names)}) than endogenous columns "
-            f"({', '.join(endogenous.names)}); each column of endog needs an instrument."
-        )
-    controls = columns.get("Z", [])
-    numeric = [replace(c, values=c.values.copy()) for c in controls if c.is_numeric]
-    labels = [c for c in controls if not c.is_numeric] + columns.get("strata", [])
-    factors = tuple(one_group(n).split_by([c.values]) for c in labels)
-    cluster_groups = cluster_ids = None
-    if "clusters" in columns:
-        ids = columns["clusters"][0]
-        cluster_groups = one_group(n).split_by([ids.values])
-        cluster_ids = replace(ids, values=ids.values[cluster_groups.first_rows()], missing=None)
-    return Sample(
-        y=_variables(columns[outcome], n),
-        x=x,
-        endog=endogenous,
-        controls=tuple(numeric),
-        factors=factors,
-        control_names=tuple(c.name for c in numeric + labels),
-        strata=crossed(factors, n).split_by(c.values for c in numeric),
-        clusters=cluster_groups,
-        cluster_ids=cluster_ids,
-        weights=_variables(columns["weights"], n).values[0] if "weights" in columns else None,
-        n_dropped=n_given - n,
-    )
+    def linear_factors(self) -> tuple[Groups, ...]:
+        """The label columns among the controls and the covariates."""
+        return self.factors + self.covariates.factors
 
-
-def crossed(factors: tuple[Groups, ...], n_rows: int) -> Groups:
-    """The cells of several label columns."""
-    return factors[0].split_by(f.codes for f in factors[1:]) if factors else one_group(n_rows)
-
-
-def _variables(columns: list[Column], n_rows: int) -> Variables:
-    values = np.empty((len(columns), n_rows))
-    for column, out in zip(columns, values, strict=True):
-        column.write_floats(out)
-    return Variables(tuple(c.name for c in columns), values)
+    def absorbing(self, *factors: Groups) -> "Sample":
+        """This sample with `factors` for its only controls, as a regression is to see it."""
+        return replace(self, controls=(), factors=factors)

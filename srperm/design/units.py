@@ -9,7 +9,6 @@ import numpy as np
 from srperm.arrays import Floats, Ints
 from srperm.design.algebra import ROUNDING, length, rescale
 from srperm.design.groups import Groups, as_words, empty_slots, rows_by_group, starts_of
-from srperm.design.sample import Sample
 from srperm.kernels.grouping import ClassRoom, sort_classes
 
 
@@ -59,6 +58,13 @@ class Units:
         """Write (column - weighted stratum mean) to `out`, for columns constant within units."""
         return self._centre(columns, out, totals=False)
 
+    def totals(self, column: Floats) -> Floats:
+        """Each unit's total of a column of the sample's rows."""
+        values = column.take(self.rows)
+        return (
+            values if self.unit_starts is None else np.add.reduceat(values, self.unit_starts[:-1])
+        )
+
     def _centre(self, columns: Floats, out: Floats, totals: bool) -> Centred:
         starts, sizes = self.layout.starts[:-1], self.layout.sizes
         weights = self.weights
@@ -101,7 +107,7 @@ class Units:
 def sort_units(
     x: Floats, strata: Groups, clusters: Groups | None = None, weights: Floats | None = None
 ) -> Units:
-    """Lay out the units. Clusters must have passed `check_clusters`."""
+    """Lay out the units. A cluster must have one x, and lie in one stratum."""
     if clusters is None:
         layout, rows = _lay_out(x, strata)
         unit_starts = None
@@ -119,27 +125,6 @@ def sort_units(
     if totals is not None and (totals == totals[:1]).all():
         totals = None
     return Units(layout, rows, unit_starts, row_weights, totals)
-
-
-def check_clusters(sample: Sample, strata: Groups) -> None:
-    """Refuse clusters that could not have been assigned whole within strata."""
-    if sample.clusters is None or sample.cluster_ids is None:
-        return
-    codes = sample.clusters.codes
-    leader = sample.clusters.first_rows()[codes]
-    for name, values in zip(sample.x.names, sample.x.values, strict=True):
-        if (varies := values != values[leader]).any():
-            raise ValueError(
-                f"{name!r} varies inside cluster "
-                f"{sample.cluster_ids.show(codes[varies.argmax()])}, "
-                "but clusters are permuted whole, so X must be constant within each."
-            )
-    if (varies := strata.codes != strata.codes[leader]).any():
-        raise ValueError(
-            f"cluster {sample.cluster_ids.show(codes[varies.argmax()])} spans several strata of "
-            f"{', '.join(sample.control_names)}; controls must be constant within a cluster, and "
-            "cluster ids must not repeat across strata."
-        )
 
 
 def _lay_out(x: Floats, strata: Groups) -> tuple[Layout, Ints]:

@@ -5,11 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from srperm.arrays import Floats, Ints
-from srperm.design.design import Design, Tested
+from srperm.design.design import Design
 from srperm.engine.curve import Curve, Distribution, fixed_null
-from srperm.engine.reference import ReferenceSet
 from srperm.engine.runner import Runner
-from srperm.engine.tabulation import tabulate
+from srperm.engine.sampler import Sampler
 from srperm.engine.terms import MAX_TABLE_ENTRIES, check_table_size, table_height
 from srperm.kernels.statistic import Rounding
 
@@ -24,11 +23,13 @@ class Randomization:
     The *direct* route takes O(k²) sums at each null. Both see the same arrangements.
     """
 
-    def __init__(self, design: Design, reference: ReferenceSet, runner: Runner) -> None:
-        self.design, self.reference, self.runner = design, reference, runner
-        self.k, self.m = len(design.tested.x), len(design.e) - 1
-        check_table_size(table_height(self.k, 1), reference.size)
-        self._curve: Curve | None = None
+    def __init__(
+        self, design: Design, sampler: Sampler, runner: Runner, table: Floats | None = None
+    ) -> None:
+        self.design, self.sampler, self.runner = design, sampler, runner
+        self.k, self.m = sampler.k, len(design.e) - 1
+        check_table_size(table_height(self.k, 1), sampler.size)
+        self._curve = None if table is None else Curve(table, self.k, design.frame)
         if self.m == 1:
             _ = self.curve  # Everything will need it, and the user's executor is open now.
 
@@ -36,7 +37,7 @@ class Randomization:
     def curve(self) -> Curve:
         """The sums that serve every null."""
         if self._curve is None:
-            table = tabulate(self.design.tested, self.design.e, self.reference, self.runner)
+            (table,) = self.sampler.tabulate(self.design.e, self.runner)
             self._curve = Curve(table, self.k, self.design.frame)
         return self._curve
 
@@ -56,36 +57,41 @@ class Randomization:
             return self.curve.observed(nulls, side)
         return np.array([distribution.values()[0] for distribution in self._direct(nulls)])
 
+    def standard_error(self, share: float, null: Floats) -> float:
+        """The Monte Carlo error of the p-value `share` at one null."""
+        deltas = self.design.frame.deltas(null[np.newaxis])[0]
+        return self.sampler.standard_error(share, self.design.e, np.append(1.0, -deltas))
+
     def _curve_pays(self, n_nulls: int) -> bool:
         height = table_height(self.k, self.m + 1)
-        fits = height * self.reference.size <= _CURVE_ENTRIES
+        fits = height * self.sampler.size <= _CURVE_ENTRIES
         return self._curve is not None or (fits and height <= n_nulls * table_height(self.k, 1))
 
     def _direct(self, nulls: Floats) -> Iterator[Distribution]:
-        design, rounding = self.design, self.design.frame.rounding
-        for batch in batches(len(nulls), self.k, self.reference.size):
-            deltas = design.frame.deltas(nulls[batch])
-            lengths = np.sqrt(rounding.residual_length + (deltas * deltas).sum(axis=1))
-            lengths[lengths == 0] = 1.0
-            e = design.e[0] - np.einsum("gj,jn->gn", deltas, design.e[1:], order="C")
-            e /= lengths[:, np.newaxis]
-            roundings = [Rounding(rounding.in_x, rounding.in_residual / a, 1.0) for a in lengths]
-            yield from distributions(design.tested, e, roundings, self.reference, self.runner, 0)
+        for batch in batches(len(nulls), table_height(self.k, 1), self.sampler.size):
+            e, roundings = self.design.residuals_at(nulls[batch])
+            yield from distributions(self.sampler, e, roundings, self.runner, 0)
 
 
-def batches(n_columns: int, k: int, size: int) -> Iterator[slice]:
-    """Batches of residual columns that share a pass over the shuffles."""
-    length = min(_MAX_BATCH, max(1, _CURVE_ENTRIES // (table_height(k, 1) * size)))
-    return (slice(first, first + length) for first in range(0, n_columns, length))
+def randomize_together(
+    designs: Sequence[Design], sampler: Sampler, runner: Runner
+) -> Iterator[Randomization]:
+    """Each of several one-coefficient designs, from shared passes over the arrangements."""
+    for batch in batches(len(designs), table_height(sampler.k, 2), sampler.size):
+        tables = sampler.tabulate(np.concatenate([d.e for d in designs[batch]]), runner, width=2)
+        for design, table in zip(designs[batch], tables, strict=True):
+            yield Randomization(design, sampler, runner, table)
+
+
+def batches(n_tables: int, height: int, size: int) -> Iterator[slice]:
+    """Batches of (height, size) tables that share a pass over the arrangements."""
+    length = min(_MAX_BATCH, max(1, _CURVE_ENTRIES // (height * size)))
+    return (slice(first, first + length) for first in range(0, n_tables, length))
 
 
 def distributions(
-    tested: Tested, e: Floats, roundings: Sequence[Rounding], reference: ReferenceSet,
-    runner: Runner, side: int,
-) -> Iterator[Distribution]:  # fmt: skip
-    """The distribution for each column of `e`, from one pass over the shuffles."""
-    tables = tabulate(tested, e, reference, runner, separate=True).reshape(
-        len(e), -1, reference.size
-    )
-    for table, rounding in zip(tables, roundings, strict=True):
-        yield fixed_null(table, len(tested.x), rounding, side)
+    sampler: Sampler, e: Floats, roundings: Sequence[Rounding], runner: Runner, side: int
+) -> Iterator[Distribution]:
+    """The distribution for each row of `e`, from one pass over the arrangements."""
+    for table, rounding in zip(sampler.tabulate(e, runner, width=1), roundings, strict=True):
+        yield fixed_null(table, sampler.k, rounding, side)

@@ -5,6 +5,7 @@ product, and the variance V the sums of pairs of them. One pass gives five such 
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,17 +38,39 @@ def _terms(k: int, columns: range) -> list[Term]:
     return scores + [((j, b), (i, a)) for i in range(k) for j in range(i + 1) for a, b in pairs]
 
 
+class Plan(NamedTuple):
+    """Passes that fill `rows` sums. The last few are to be averaged into the `mirrored` ones."""
+
+    passes: Ints
+    rows: int
+    mirrored: Ints
+
+
 @lru_cache(maxsize=16)
-def plan_passes(k: int, q: int, separate: bool) -> Ints:
-    """The passes for mixes of the q columns of e or, if `separate`, for each column in turn."""
-    groups = [range(a, a + 1) for a in range(q)] if separate else [range(q)]
-    rows = {term: row for row, term in enumerate(t for group in groups for t in _terms(k, group))}
+def plan_passes(k: int, q: int, width: int, sources: tuple[int, ...] | None = None) -> Plan:
+    """The passes for mixes of each `width` of the q columns of e.
+
+    With `sources`, score i takes x from that column, and has its own moderated copy of each column
+    of e. Then (x_i e_a)(x_j e_b) and its mirror image (x_i e_b)(x_j e_a) can differ, and V needs
+    their mean.
+    """
+    terms = [t for first in range(0, q, width) for t in _terms(k, range(first, first + width))]
+    mirrored = []
+    for row, (u, v) in [(row, t) for row, t in enumerate(terms) if sources and len(t) == 2]:
+        if u[0] != v[0] and u[1] != v[1]:
+            mirrored.append(row)
+            terms.append(((u[0], v[1]), (v[0], u[1])))
+    rows = {term: row for row, term in enumerate(terms)}
     pairs = [term for term in rows if len(set(term)) == 2]
     paired = {product for pair in pairs for product in pair}
     alone = [term[0] for term in rows if len(term) == 1 and term[0] not in paired]
     pairs += zip(alone[::2], alone[1::2] + alone[-1:], strict=False)
+
+    def columns(i: int, a: int) -> Product:
+        return (sources[i], a * k + i) if sources else (i, a)
+
     passes = []
     for u, v in pairs:  # Each sum is kept from the first pass that meets it.
         met = ((u,), (v,), (u, u), (u, v), (v, v))
-        passes.append([*u, *v, *(rows.pop(term, -1) for term in met)])
-    return np.array(passes, np.int64)
+        passes.append([*columns(*u), *columns(*v), *(rows.pop(term, -1) for term in met)])
+    return Plan(np.array(passes, np.int64), len(terms), np.array(mirrored, np.int64))

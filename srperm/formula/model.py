@@ -3,7 +3,7 @@
 import contextlib
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import formulaic
@@ -14,7 +14,8 @@ from formulaic.transforms import TRANSFORMS
 from srperm.data.columns import Column
 from srperm.data.containers import library_of, split_columns
 from srperm.data.gather import MAX_TESTED, check_indexes, complete_rows
-from srperm.design.sample import Sample, build_sample
+from srperm.design.assembly import build_sample
+from srperm.design.sample import Sample
 from srperm.formula import notation
 from srperm.formula.notation import Term, label, named_column, term_columns
 
@@ -31,9 +32,13 @@ class Model:
     n_dropped: int
     entanglement: str | None  # Why the tested terms cannot be permuted, if they cannot.
 
-    def sample(self) -> Sample:
+    def sample(self, method: str = "") -> Sample:
         """The validated data."""
-        return build_sample(**self.columns, missing=self.missing)
+        if self.entanglement and method.startswith("sr"):
+            raise ValueError(self.entanglement)
+        sample = build_sample(self.missing, **self.columns)
+        kept = np.ones(sample.n_obs, bool) if sample.kept is None else sample.kept
+        return replace(sample, kept=np.append(kept, np.zeros(self.n_dropped, bool)))
 
 
 def build_model(

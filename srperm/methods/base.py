@@ -1,28 +1,19 @@
 """What every method answers."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from srperm.arrays import Bools, Floats, Interval
+from srperm.design.design import Design
 from srperm.design.groups import Groups
 from srperm.design.sample import Sample
-from srperm.engine.reference import ReferenceSet
-from srperm.engine.runner import Runner
+from srperm.engine.sampler import Sampler
+from srperm.engine.settings import Settings
+from srperm.guarantee import Guarantee
+from srperm.mechanisms.base import Mechanism
 from srperm.notices import warn
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The validated options of a fit."""
-
-    n_permutations: int
-    seed: int
-    runner: Runner
-    randomized: bool = False
-    n_bins: int | None = None
 
 
 class Verdict(NamedTuple):
@@ -43,15 +34,15 @@ class Method(ABC):
     `null` is (m,), `nulls` is (points, m), and `side` is 0, 1 for "greater" or -1 for "less".
     """
 
-    title: ClassVar[str]
-    guarantee: str
+    title: str
+    guarantee: Guarantee
     symbols: ClassVar[tuple[str, str]] = ("W", "t")  # The statistic, two-sided and one-sided.
-    # Among: clusters, weights, endog, randomized, n_bins, executor, joint and one-sided.
+    # The options of `fit` that not all methods take, and "joint", "one-sided" and the samplers.
     honours: ClassVar[frozenset[str]]
 
     estimate: Floats
     strata: Groups
-    reference: ReferenceSet | None = None
+    sampler: Sampler | None = None
     resampled = "nothing"
     n_bins: int | None = None
     n_uninformative_strata = n_uninformative_rows = 0
@@ -59,6 +50,7 @@ class Method(ABC):
     def __init__(self, sample: Sample, settings: Settings) -> None:
         self.sample, self.settings, self.strata = sample, settings, sample.strata
         self.notes: list[str] = []
+        self.facts: list[tuple[str, str]] = []  # Further labelled lines for a summary.
 
     @property
     def is_trivial(self) -> bool:
@@ -70,9 +62,25 @@ class Method(ABC):
         self.notes.append(message)
         warn(message)
 
+    def adopt(self, mechanism: Mechanism) -> Design:
+        """Take the estimate, the strata and the warnings from `mechanism`; return the design."""
+        design, self.estimate, cautions = mechanism.prepare(self.sample)
+        self.strata, self.resampled = mechanism.strata, mechanism.resampled
+        self.n_uninformative_rows = mechanism.n_uninformative_rows
+        self.n_uninformative_strata = mechanism.n_uninformative_strata
+        self.facts = mechanism.facts(self.sample)
+        for caution in mechanism.cautions + cautions:
+            self.note(caution)
+        if design.e.size and self.sample.endog is not None and np.isnan(self.estimate).any():
+            self.note(
+                "the instruments have no first stage in this sample, so the estimate is "
+                "undefined; the test and the confidence set are still valid."
+            )
+        return design
+
     def n_members(self, alpha: float) -> int:
         """The size of the reference set at this level, or 0 if there is none."""
-        return 0 if self.reference is None else self.reference.size
+        return 0 if self.sampler is None else self.sampler.size
 
     def why_powerless(self, alpha: float, side: int) -> str | None:
         """The reason that no null can be rejected at this level, if there is one."""

@@ -1,6 +1,5 @@
 """Methods whose p-value is a count in a reference set."""
 
-import math
 from abc import abstractmethod
 
 import numpy as np
@@ -11,7 +10,8 @@ from srperm.engine.curve import Distribution
 from srperm.engine.decision import Rule
 from srperm.engine.inversion import invert
 from srperm.engine.randomization import Randomization
-from srperm.engine.reference import ReferenceSet, choose_reference_set, uniform_draw
+from srperm.engine.reference import uniform_draw
+from srperm.engine.sampler import Sampler
 from srperm.methods.base import Method, Verdict
 
 
@@ -20,17 +20,10 @@ def in_user_terms(values: Floats, side: int) -> Floats:
     return side * np.sign(values) * np.sqrt(np.abs(values)) if side else values
 
 
-def monte_carlo_error(reference: ReferenceSet, share: float) -> float:
-    """The standard error of a share of the reference set."""
-    return (
-        0.0 if reference.kind == "enumerated" else math.sqrt(share * (1 - share) / reference.size)
-    )
-
-
 class CountedMethod(Method):
     """Rejects when few members of the reference set reach the observed statistic."""
 
-    reference: ReferenceSet
+    sampler: Sampler
 
     @abstractmethod
     def distribution(self, null: Floats, side: int) -> Distribution:
@@ -40,16 +33,20 @@ class CountedMethod(Method):
     def counts(self, nulls: Floats, side: int, strict: bool = False) -> Ints:
         """How many members tie or beat the observed one at each null; if `strict`, beat it."""
 
+    def standard_error(self, share: float, null: Floats) -> float:
+        """The Monte Carlo error of the p-value `share` at one null."""
+        return self.sampler.binomial_error(share)
+
     def rule(self, alpha: float) -> Rule:
         """The decision at this level."""
         uniform = uniform_draw(self.settings.seed) if self.settings.randomized else None
-        return Rule(self.reference.size, alpha, uniform)
+        return Rule(self.sampler.size, alpha, uniform)
 
     def why_powerless(self, alpha: float, side: int) -> str | None:
-        size = self.reference.size
+        size = self.sampler.size
         if self.is_trivial or self.rule(alpha).most_extreme:
             return None  # A trivial test has said so already.
-        remedy = "the design has no more" if self.reference.kind == "enumerated" else "ask for more"
+        remedy = "the design has no more" if self.sampler.exhaustive else "ask for more"
         outcome = "except at random" if self.settings.randomized else "at any null"
         return (
             f"with {size:,} arrangements the p-value is at least 1/{size:,}, which exceeds "
@@ -68,12 +65,12 @@ class CountedMethod(Method):
             reject=not rule.accepts(at_least, above),
             critical_value=float(critical),
             null_distribution=values,
-            pvalue_se=monte_carlo_error(self.reference, at_least / rule.size),
+            pvalue_se=self.standard_error(at_least / rule.size, null),
             reject_probability=rule.reject_probability(at_least, above),
         )
 
     def pvalues(self, nulls: Floats, side: int) -> Floats:
-        return self.counts(nulls, side) / self.reference.size
+        return self.counts(nulls, side) / self.sampler.size
 
     def accepts(self, nulls: Floats, alpha: float, side: int) -> Bools:
         above = self.counts(nulls, side, strict=True) if self.settings.randomized else None
@@ -83,14 +80,13 @@ class CountedMethod(Method):
 class PermutationMethod(CountedMethod):
     """The Wald statistic of a design, against its rearrangements."""
 
-    def permute(self, design: Design) -> None:
+    def permute(self, design: Design, sampler: Sampler) -> None:
         """Fix the reference set."""
-        settings = self.settings
-        self.estimate = design.estimate
-        self.reference = choose_reference_set(
-            design.tested.layout, settings.n_permutations, settings.seed
-        )
-        self.randomization = Randomization(design, self.reference, settings.runner)
+        self.sampler = sampler
+        self.randomization = Randomization(design, sampler, self.settings.runner)
+
+    def standard_error(self, share: float, null: Floats) -> float:
+        return self.randomization.standard_error(share, null)
 
     def distribution(self, null: Floats, side: int) -> Distribution:
         return self.randomization.at(null, side)

@@ -10,10 +10,12 @@ from srperm.arrays import Array, Bools, Floats, Interval, Ints
 from srperm.design.regression import Regression, control_basis
 from srperm.design.sample import Sample
 from srperm.engine.reference import seed_words
+from srperm.engine.settings import Settings
+from srperm.guarantee import Guarantee
 from srperm.kernels.cyclic import draw_order, score_orders, separation
 from srperm.kernels.draws import empty_draws
 from srperm.kernels.statistic import TOLERANCE
-from srperm.methods.base import Method, Settings, Verdict
+from srperm.methods.base import Method, Verdict
 
 N_ORDERS = 1000
 MAX_WORK = 10**8  # For one order: rows x columns x (columns + rotations).
@@ -66,9 +68,11 @@ class CyclicPermutation(Method):
     """Compares m + 1 rotations of one contrast, built so that only the first moves with β₀."""
 
     title = "Cyclic permutation test"
-    guarantee = "Exact if errors are exchangeable. Not valid under heteroskedasticity."
+    guarantee = Guarantee(
+        "exact", "Exact if errors are exchangeable. Not valid under heteroskedasticity."
+    )
     symbols = ("D", "D")
-    honours = frozenset({"executor"})
+    honours = frozenset({"executor", "shuffle"})
 
     def __init__(self, sample: Sample, settings: Settings) -> None:
         super().__init__(sample, settings)

@@ -1,57 +1,50 @@
 """Wald tests with sandwich variances (MacKinnon and White 1985), against χ²."""
 
-import numpy as np
+from typing import ClassVar
 
 from srperm.arrays import Floats
 from srperm.design.regression import Regression
-from srperm.methods.wald import WaldMethod
-
-_FULL_LEVERAGE = 1 - 1e-10
+from srperm.design.sample import Sample
+from srperm.design.variance import left_out_residuals, sandwich, small_sample_factor
+from srperm.engine.settings import Settings
+from srperm.guarantee import Guarantee
+from srperm.methods.wald import CLUSTERED, WaldMethod
 
 
 class HC0(WaldMethod):
-    """White's variance, from the residuals as they are."""
+    """White's variance, from the residuals as they are. With clusters it is CR0."""
 
-    title = "Wald test with the HC0 variance"
-    guarantee = (
+    number: ClassVar[int] = 0
+    guarantee = Guarantee(
+        "large-sample",
         "Valid in large samples under heteroskedasticity. It can reject far too often in small "
-        "samples, or when a few rows have high leverage."
+        "samples, or when a few rows have high leverage.",
     )
 
-    def residuals(self, regression: Regression) -> Floats:
-        """The residuals whose squares estimate each row's variance."""
-        return regression.basis[-1]
+    def __init__(self, sample: Sample, settings: Settings) -> None:
+        super().__init__(sample, settings)
+        family = "HC" if sample.clusters is None else "CR"
+        self.title = f"Wald test with the {family}{self.number} variance"
+        if sample.clusters is not None:
+            self.guarantee = CLUSTERED
 
     def variance(self, regression: Regression) -> Floats:
-        scores = regression.basis[regression.tested] * self.residuals(regression)
-        return np.einsum("in,jn->ij", scores, scores)
+        return sandwich(regression, regression.basis[-1])
 
 
 class HC1(HC0):
-    """HC0 with a correction for degrees of freedom, which counts the fixed effects."""
+    """HC0 or CR0 with a correction for degrees of freedom."""
 
-    title = "Wald test with the HC1 variance"
+    number = 1
 
     def variance(self, regression: Regression) -> Floats:
-        return super().variance(regression) * self.sample.n_obs / self.degrees_of_freedom
+        return super().variance(regression) * small_sample_factor(regression)
 
 
 class HC3(HC0):
-    """Each residual is divided by 1 - leverage.
+    """The jackknife: the sum of squared changes in the estimate as each unit is left out."""
 
-    At leverage 1 that is 0/0. If the controls alone fit the row, as in a stratum of one, it has no
-    part in the estimate and adds nothing. If the estimate rests on it, the variance is undefined.
-    """
+    number = 3
 
-    title = "Wald test with the HC3 variance"
-
-    def residuals(self, regression: Regression) -> Floats:
-        leverage = regression.leverage()
-        is_full = leverage > _FULL_LEVERAGE
-        matters = is_full & ((regression.basis[regression.tested] ** 2).sum(axis=0) > 1e-16)
-        if matters.any():
-            raise ValueError(
-                f"the row at position {matters.argmax()} has leverage 1 and the estimate rests on "
-                "it, so the HC3 variance is undefined; use method='sr'."
-            )
-        return regression.basis[-1] / np.where(is_full, np.inf, 1 - leverage)
+    def variance(self, regression: Regression) -> Floats:
+        return sandwich(regression, left_out_residuals(regression))

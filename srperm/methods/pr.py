@@ -5,17 +5,18 @@ import itertools
 import numpy as np
 
 from srperm.arrays import Floats, Interval, Ints
-from srperm.design.design import build_design
+from srperm.design.design import centre_tested, plain_design
 from srperm.design.groups import one_group
 from srperm.design.regression import Regression, control_basis
 from srperm.design.sample import Sample, Variables
 from srperm.design.units import sort_units
 from srperm.engine.curve import Curve, Distribution
 from srperm.engine.inversion import invert_between
-from srperm.engine.reference import choose_reference_set
-from srperm.engine.tabulation import tabulate
-from srperm.methods.base import Settings, Verdict
+from srperm.engine.settings import Settings
+from srperm.guarantee import Guarantee
+from srperm.methods.base import Verdict
 from srperm.methods.counted import CountedMethod
+from srperm.samplers.shuffle import Shuffles
 
 # The search over γ: a lattice out to _RADIUS standard errors, then finer ones about the best point.
 _POINTS_PER_AXIS = (1, 65, 13, 7)  # By the number of controls.
@@ -30,13 +31,14 @@ class Projection(CountedMethod):
     """Tests (γ, β) jointly by permuting y - Zγ - xβ freely, and keeps the largest p over γ."""
 
     title = "Projection permutation test"
-    guarantee = (
+    guarantee = Guarantee(
+        "exact",
         "Conservative: exact or better if errors are exchangeable and independent of all "
         "regressors, and valid in large samples under heteroskedasticity, provided that the "
-        "search over the controls' coefficients finds the largest p-value."
+        "search over the controls' coefficients finds the largest p-value.",
     )
     symbols = ("U", "U")
-    honours = frozenset({"executor"})
+    honours = frozenset({"executor", "shuffle"})
 
     def __init__(self, sample: Sample, settings: Settings) -> None:
         super().__init__(sample, settings)
@@ -45,17 +47,17 @@ class Projection(CountedMethod):
         if p > MAX_CONTROLS:
             raise ValueError(
                 f"method 'pr' searches over the controls' coefficients and can handle at most "
-                f"{MAX_CONTROLS}, but there are {p:,}, counting dummies; use 'pc' or 'sr'."
+                f"{MAX_CONTROLS}, but there are {p:,}, counting dummies; use method='pc'."
             )
         self.estimate = regression.estimate
         self.resampled = f"residuals under the joint null, permuted among all {sample.n_obs:,} rows"
         names = ("a control",) * p + sample.x.names
         w = Variables(names, np.concatenate([control_basis(sample), sample.x.values]))
-        design = build_design(sort_units(w.values, one_group(sample.n_obs)), w, sample.y.values[0])
-        self.reference = choose_reference_set(
-            design.tested.layout, settings.n_permutations, settings.seed
-        )
-        table = tabulate(design.tested, design.e, self.reference, settings.runner, refit=True)
+        units = sort_units(w.values, one_group(sample.n_obs))
+        tested, basis = centre_tested(units, w)
+        design = plain_design(units, tested, basis, sample.y.values[0])
+        self.sampler = Shuffles(tested, settings.n_permutations, settings.seed, refit=True)
+        (table,) = self.sampler.tabulate(design.e, settings.runner)
         self._curve = Curve(table, p + 1, design.frame)
         self._orient_search()
 

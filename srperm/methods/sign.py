@@ -12,11 +12,12 @@ from srperm.design.units import sort_units
 from srperm.engine.curve import Curve, Distribution
 from srperm.engine.decision import Rule
 from srperm.engine.inversion import invert
-from srperm.engine.reference import choose_reference_set
-from srperm.engine.tabulation import tabulate
+from srperm.engine.settings import Settings
+from srperm.guarantee import Guarantee
 from srperm.kernels.statistic import Rounding
-from srperm.methods.base import Settings, Verdict
-from srperm.methods.counted import CountedMethod, monte_carlo_error
+from srperm.methods.base import Verdict
+from srperm.methods.counted import CountedMethod
+from srperm.samplers.shuffle import Shuffles
 
 
 class SignFlips(CountedMethod):
@@ -27,9 +28,12 @@ class SignFlips(CountedMethod):
     """
 
     title = "Sign-flip residual randomization test"
-    guarantee = "Valid in large samples if errors are symmetric and no row dominates. Not exact."
+    guarantee = Guarantee(
+        "large-sample",
+        "Valid in large samples if errors are symmetric and no row dominates. Not exact.",
+    )
     symbols = ("T", "T")
-    honours = frozenset({"one-sided", "executor"})
+    honours = frozenset({"one-sided", "executor", "shuffle"})
 
     def __init__(self, sample: Sample, settings: Settings) -> None:
         super().__init__(sample, settings)
@@ -49,8 +53,10 @@ class SignFlips(CountedMethod):
         terms = regression.basis[-2] * regression.basis[:-3:-1]  # r_x times r, and times r_x.
         size = length(terms.ravel())
         e = (terms / (2 * size)).repeat(2, axis=1) * x
-        self.reference = choose_reference_set(layout, settings.n_permutations, settings.seed)
-        table = tabulate(Tested(layout, x, None, 0.0), e, self.reference, settings.runner)
+        self.sampler = Shuffles(
+            Tested(layout, x, None, 0.0), settings.n_permutations, settings.seed
+        )
+        (table,) = self.sampler.tabulate(e, settings.runner)
         table[2:] = [[rounding.residual_length], [0.0], [1.0]]
         frame = Frame(self.estimate, np.array([[x_length / unit]]), rounding)
         self._curve, self._to_user = Curve(table, 1, frame), size * unit / x_length
@@ -62,13 +68,13 @@ class SignFlips(CountedMethod):
         if side:
             return self._curve.counts(nulls, side, strict, self.settings.runner)
         smaller = np.minimum(self.counts(nulls, 1, strict), self.counts(nulls, -1, strict))
-        return np.minimum(2 * smaller, self.reference.size)
+        return np.minimum(2 * smaller, self.sampler.size)
 
     def why_powerless(self, alpha: float, side: int) -> str | None:
         return super().why_powerless(alpha if side else alpha / 2, side)
 
     def test(self, null: Floats, alpha: float, side: int) -> Verdict:
-        table, size = self._curve.table, self.reference.size
+        table, size = self._curve.table, self.sampler.size
         values = table[0] * self._to_user
         values -= table[1] / table[1, 0] * (null[0] - self.estimate[0])
         count, tails = int(self.counts(null[np.newaxis], side)[0]), 1 if side else 2
@@ -80,7 +86,7 @@ class SignFlips(CountedMethod):
             reject=not self.rule(alpha).accepts(count, None),
             critical_value=direction * np.partition(direction * values, rank)[rank],
             null_distribution=values,
-            pvalue_se=tails * monte_carlo_error(self.reference, count / size / tails),
+            pvalue_se=tails * self.sampler.binomial_error(count / size / tails),
         )
 
     def intervals(self, alpha: float, side: int) -> list[Interval]:

@@ -1,32 +1,24 @@
 """The stratified randomization test of D'Haultfœuille and Tuvaandorj (2024)."""
 
 from srperm.design.sample import Sample
-from srperm.methods.base import Settings
+from srperm.engine.settings import Settings
+from srperm.mechanisms import choose_mechanism
 from srperm.methods.counted import PermutationMethod
-from srperm.methods.stratified import HONOURS, describe_permuting, stratified_design
+
+# What every form of the SR statistic can do, and what every form that draws can.
+STRATIFIED = frozenset({"clusters", "weights", "endog", "joint", "one-sided"})
+DRAWN = frozenset({"randomized", "executor", "shuffle", "pooled"})
 
 
 class StratifiedRandomization(PermutationMethod):
     """Rows with equal controls form a stratum, and X is permuted within strata."""
 
     title = "Stratified randomization test"
-    honours = HONOURS | {"randomized", "executor"}
+    honours = STRATIFIED | DRAWN | {"estimand", "period", "assignments"}
 
     def __init__(self, sample: Sample, settings: Settings) -> None:
         super().__init__(sample, settings)
-        design = stratified_design(self)
-        self.permute(design)
-        self.resampled = describe_permuting(sample, design)
-        tested = ", ".join(sample.x.names)
-        if sample.clusters is None and sample.weights is None:
-            self.guarantee = (
-                f"Exact in finite samples if the error is independent of {tested} given the "
-                "controls. Valid in large samples under heteroskedasticity, if strata are few "
-                "relative to rows."
-            )
-        else:
-            units = "rows" if sample.clusters is None else "clusters"
-            self.guarantee = (
-                f"Exact in finite samples if the assignment of {tested} was randomized over "
-                f"{units} within strata, and the null gives every row's effect."
-            )
+        mechanism = choose_mechanism(sample, settings)
+        self.title = mechanism.title or self.title
+        self.guarantee = mechanism.guarantee(sample)
+        self.permute(self.adopt(mechanism), mechanism.sampler)

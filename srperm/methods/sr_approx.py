@@ -1,27 +1,32 @@
 """The approximate SR test, for continuous or many-valued controls."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from srperm.arrays import Floats
 from srperm.design.algebra import length, rescale
+from srperm.design.groups import crossed
 from srperm.design.regression import Regression
-from srperm.design.sample import Sample, crossed
-from srperm.methods.base import Settings
+from srperm.design.sample import Sample, Variables
+from srperm.engine.settings import Settings
+from srperm.guarantee import Guarantee
+from srperm.mechanisms.stratified import Stratified
 from srperm.methods.counted import PermutationMethod
-from srperm.methods.stratified import HONOURS, describe_permuting, stratified_design
+from srperm.methods.sr import DRAWN, STRATIFIED
 
 
 class ApproximateRandomization(PermutationMethod):
     """The strata are equal-width bins of the fitted index Zγ̂, crossed with any labels."""
 
     title = "Approximate stratified randomization test"
-    guarantee = (
+    guarantee = Guarantee(
+        "large-sample",
         "Not exact: the strata are bins of the controls' fitted index, so the level is "
-        "approximate, and is best when the bins are narrow."
+        "approximate, and is best when the bins are narrow.",
     )
-    honours = HONOURS | {"randomized", "executor", "n_bins"}
+    honours = STRATIFIED | DRAWN | {"n_bins"}
 
     def __init__(self, sample: Sample, settings: Settings) -> None:
         super().__init__(sample, settings)
@@ -32,21 +37,21 @@ class ApproximateRandomization(PermutationMethod):
         self.n_bins = settings.n_bins or default_bins(sample.x.values, index, n_units)
         # A value on an edge belongs to the bin above, whichever way rounding has moved it.
         bins = np.minimum(np.floor(index * self.n_bins + 1e-9), self.n_bins - 1)
-        self.strata = crossed(sample.factors, sample.n_obs).split_by([bins])
-        design = stratified_design(self, remedy="use a smaller n_bins, or coarser labels")
-        self.permute(design)
-        bins_used = f" ({self.n_bins:,} bins of the controls' index)" if sample.controls else ""
-        self.resampled = describe_permuting(sample, design) + bins_used
+        strata = crossed(sample.factors, sample.n_obs).split_by([bins])
+        mechanism = Stratified(sample, settings, strata)
+        self.permute(self.adopt(mechanism), mechanism.sampler)
+        self.resampled += (
+            f" ({self.n_bins:,} bins of the controls' index)" if sample.controls else ""
+        )
 
 
 def fitted_index(sample: Sample) -> Floats:
     """Zγ̂, stretched to run from 0 to 1. A cluster's rows all get the cluster's mean."""
     if not sample.controls:
         return np.zeros(sample.n_obs)
-    controls = sample.control_values()
-    index = np.einsum(
-        "j,jn->n", Regression(sample).control_coefficients, controls - controls[:, :1]
-    )
+    controls = Variables.of(sample.controls, sample.n_obs).values
+    slopes = Regression(replace(sample, weights=None)).control_coefficients[: len(controls)]
+    index = np.einsum("j,jn->n", slopes, controls - controls[:, :1])
     if sample.clusters is not None:
         index = (sample.clusters.sums(index) / sample.clusters.sizes())[sample.clusters.codes]
     index -= index.min()

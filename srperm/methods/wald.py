@@ -6,26 +6,39 @@ from abc import abstractmethod
 import numpy as np
 
 from srperm.arrays import Floats, Interval
+from srperm.design.estimand import describe_estimand
 from srperm.design.regression import Regression
 from srperm.design.sample import Sample
+from srperm.design.variance import degrees_of_freedom, n_clusters
+from srperm.engine.settings import Settings
+from srperm.guarantee import Guarantee
 from srperm.methods.analytic import AnalyticMethod
-from srperm.methods.base import Settings
+
+CLUSTERED = Guarantee(
+    "large-sample",
+    "Valid with many clusters. It can reject far too often with few clusters, few treated ones, "
+    "or very unequal ones.",
+)
 
 
 class WaldMethod(AnalyticMethod):
     """A subclass says how to estimate the variance."""
 
-    honours = frozenset({"joint", "one-sided"})
+    honours = frozenset({"joint", "one-sided", "clusters", "weights", "estimand"})
 
     def __init__(self, sample: Sample, settings: Settings) -> None:
         super().__init__(sample, settings)
-        regression = Regression(sample)
-        self.degrees_of_freedom = sample.n_obs - regression.rank
-        if self.degrees_of_freedom < 1:
-            raise ValueError(
-                f"{sample.n_obs:,} rows leave no degrees of freedom for {regression.rank:,} "
-                "coefficients, so the variance cannot be estimated."
-            )
+        is_ate = sample.estimand == "ate"  # Its weights are for the cells of all the controls.
+        regression = Regression(sample.absorbing(sample.strata) if is_ate else sample)
+        self.facts = [("Estimand", str(describe_estimand(sample)))] if is_ate else []
+        self.degrees_of_freedom = degrees_of_freedom(regression)
+        if sample.clusters is not None:
+            self.degrees_of_freedom = n_clusters(regression) - 1
+            if self.degrees_of_freedom < len(sample.x):
+                raise ValueError(
+                    f"{sample.clusters.count:,} clusters are too few to estimate the variance of "
+                    f"{len(sample.x):,} coefficients."
+                )
         self.estimate = regression.estimate
         # A perfect fit still leaves the rounding of its columns, which settles 0/0 as 0.
         rounding = (

@@ -26,7 +26,8 @@ class ComparisonReport(markup.Report):
 
     def to_dict(self) -> dict[str, Any]:
         """The table's attributes, and a record for each method."""
-        return {**self.frame.attrs, "methods": self.frame.reset_index().to_dict("records")}
+        facts = {str(key): value for key, value in self.frame.attrs.items()}
+        return facts | {"methods": self.frame.reset_index().to_dict("records")}
 
     def _records(self) -> list[dict[str, Any]]:
         facts = {

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,11 +46,14 @@ def diagnose(sample: Sample, strata: Groups) -> Diagnostics:
     """The diagnostics of a sample that is stratified by `strata`."""
     units = slice(None) if sample.clusters is None else sample.clusters.first_rows()
     of_units = Groups(strata.codes[units], strata.count)
-    sizes, class_sizes = of_units.sizes(), of_units.split_by(sample.x.values[:, units]).sizes()
+    sizes, class_sizes = (
+        of_units.sizes(),
+        of_units.split_by(sample.assigned.values[:, units]).sizes(),
+    )
     permutations, log_permutations = _factorial_ratio(sizes, sizes[:0])
     arrangements, log_arrangements = _factorial_ratio(sizes, class_sizes)
     return Diagnostics(
-        *_residual_tests(sample),
+        *_residual_tests(replace(sample, weights=None)),
         n_obs=sample.n_obs,
         n_strata=strata.count,
         largest_stratum=int(strata.sizes().max()),
@@ -126,7 +129,8 @@ def _white_regression(
     separate slope in each group, so they are absorbed too.
     """
     n, groups = sample.n_obs, effects.main
-    p = len(sample.controls) + len(sample.x) + sum(factor.count - 1 for factor in effects.others)
+    p = len(sample.controls + sample.covariates.numeric + sample.covariates.derived)
+    p += len(sample.x) + sum(factor.count - 1 for factor in effects.others)
     n_products = p * (p + 1) // 2
     if n * n_products**2 > MAX_WHITE_WORK or n * n_products > _MAX_WHITE_ENTRIES:
         warn(
@@ -136,7 +140,7 @@ def _white_regression(
         return None
     main = FixedEffects((groups,), n)
     linear = np.concatenate(
-        [sample.control_values(), sample.x.values, dummy_columns(effects.others, n)]
+        [sample.linear_controls(), sample.x.values, dummy_columns(effects.others, n)]
     )
     linear, factor, errors = decompose(linear, main)
     kept = factor.diagonal() > 0

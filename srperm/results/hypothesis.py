@@ -71,6 +71,8 @@ class MultipleTests(FrozenArrays):
     n_permutations: int
     exact: bool
     seed: int
+    sampler: str = "shuffle"
+    notes: tuple[str, ...] = ()
 
     def tidy(self) -> "pd.DataFrame":
         """A data frame with one row per outcome."""

@@ -46,7 +46,9 @@ def format_intervals(intervals: Sequence[Interval]) -> str:
 
 
 def format_pvalue(pvalue: float) -> str:
-    """Four decimals, or two figures for a very small value."""
+    """Four decimals, two figures for a very small value, and a bound for one that underflows."""
+    if pvalue < 1e-300:
+        return "< 1e-300"
     return f"{pvalue:.4f}" if pvalue >= 1e-4 else f"{pvalue:.1e}"
 
 

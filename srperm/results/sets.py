@@ -3,9 +3,9 @@
 import itertools
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from srperm.arrays import Bools, Floats, Interval, Ints
 from srperm.results.hypothesis import FrozenArrays
@@ -26,17 +26,17 @@ class ConfidenceSet:
 
     @property
     def low(self) -> float:
-        """The lower end of the convex hull; NaN for an empty set."""
+        """The lowest accepted null; NaN for an empty set."""
         return self.intervals[0][0] if self.intervals else math.nan
 
     @property
     def high(self) -> float:
-        """The upper end of the convex hull; NaN for an empty set."""
+        """The highest accepted null; NaN for an empty set."""
         return self.intervals[-1][1] if self.intervals else math.nan
 
     @property
     def gaps(self) -> list[Interval]:
-        """The open intervals inside the hull that are rejected."""
+        """The open intervals between `low` and `high` that are rejected."""
         return [(left[1], right[0]) for left, right in itertools.pairwise(self.intervals)]
 
     @property
@@ -79,12 +79,12 @@ class ConfidenceRegion(FrozenArrays):
 
     @property
     def low(self) -> Floats:
-        """The lower end of each projection's hull."""
+        """The lower end of each projection."""
         return np.array([projection.low for projection in self.projections])
 
     @property
     def high(self) -> Floats:
-        """The upper end of each projection's hull."""
+        """The upper end of each projection."""
         return np.array([projection.high for projection in self.projections])
 
     @property
@@ -97,7 +97,7 @@ class ConfidenceRegion(FrozenArrays):
         """Whether the region may run past the grid."""
         return any(projection.reaches_grid_edge for projection in self.projections)
 
-    def __contains__(self, beta0: Any) -> bool:
+    def __contains__(self, beta0: ArrayLike) -> bool:
         # Distances are measured in the grid's own shape, which may be slanted.
         offsets = self.grid - np.asarray(beta0, float).reshape(len(self.names))
         if (offsets.min(axis=0) > 0).any() or (offsets.max(axis=0) < 0).any():

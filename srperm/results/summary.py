@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from srperm.notices import plural
+from srperm.guarantee import GuaranteeKind
+from srperm.notices import plural, sentence
 from srperm.results import markup
 from srperm.results.hypothesis import HypothesisTest
 from srperm.results.numbers import (
@@ -56,6 +57,13 @@ class Summary(markup.Report):
     resampled: str
     guarantee: str
     notes: tuple[str, ...]
+    guarantee_kind: GuaranteeKind = "exact"
+    covariates: tuple[str, ...] = ()
+    estimand: str = "coefficient"
+    sampler: str | None = None
+    uses_seed: bool = True
+    facts: tuple[tuple[str, str], ...] = ()  # Further labelled lines.
+    coding: tuple[str, ...] = ()  # Base levels, and all that was recoded, filled or left out.
 
     def to_dict(self) -> dict[str, Any]:
         """The report as plain Python values."""
@@ -74,11 +82,19 @@ class Summary(markup.Report):
             **self._design_facts(),
             "n_uninformative_rows": self.n_uninformative_rows,
             "guarantee": self.guarantee,
-            "notes": list(self.notes),
+            "notes": [*self.notes, *self.coding],
+            **self._added_facts(),
+            "covariates": list(self.covariates),
+            "n_clusters": self.n_clusters,
+            "resampled": self.resampled,
+            "design": dict(self.facts),
         }
 
     def tidy(self) -> "pd.DataFrame":
-        """A data frame with one row per coefficient. A joint test's p-value is in each."""
+        """A data frame with one row per coefficient. `tested` says what the p-value is for.
+
+        A joint test's one p-value is in every row, and is not that of the row's coefficient.
+        """
         import pandas as pd
 
         return pd.DataFrame(self._records())
@@ -96,6 +112,15 @@ class Summary(markup.Report):
         names = ("n_obs", "n_dropped", "n_strata", "n_permutations", "exact", "seed")
         return {name: getattr(self, name) for name in names}
 
+    def _added_facts(self) -> dict[str, Any]:
+        terms = ", ".join(self.terms)
+        return {
+            "tested": terms if len(self.terms) == 1 else f"joint test of {terms}",
+            "guarantee_kind": self.guarantee_kind,
+            "estimand": self.estimand,
+            "sampler": self.sampler,
+        }
+
     def _records(self) -> list[dict[str, Any]]:
         parts = zip(self.terms, self.estimate, self.test.beta0.tolist(), self._sets(), strict=True)
         return [
@@ -109,6 +134,8 @@ class Summary(markup.Report):
                 "high": math.nan if part is None else part.high,
                 "confidence_set": "" if part is None else str(part),
                 **self._design_facts(),
+                **self._added_facts(),
+                "notes": " ".join([*self.notes, *self.coding]),
             }
             for term, estimate, beta0, part in parts
         ]
@@ -128,7 +155,10 @@ class Summary(markup.Report):
             shown = format_number(estimate, None if places is None else places + 1)
             yield "Estimate", f"{term}: {shown}" if is_joint else shown
         yield "Statistic", f"{self.symbol} = {format_number(test.statistic)}"
-        yield "p-value", f"{format_pvalue(test.pvalue)} ({self._pvalue_source()})"
+        yield (
+            "Joint p-value" if is_joint else "p-value",
+            f"{format_pvalue(test.pvalue)} ({self._pvalue_source()})",
+        )
         if self.randomized:
             decision = "rejected" if test.reject else "not rejected"
             yield (
@@ -142,7 +172,8 @@ class Summary(markup.Report):
             return "from the reference distribution"
         members = plural(self.n_permutations, "arrangement")
         if self.exact:
-            return f"{'exact, ' if self.method == 'sr' else ''}over all {members}"
+            is_exact = self.method == "sr" and self.guarantee_kind == "exact"
+            return f"{'exact, ' if is_exact else ''}over all {members}"
         if self.method == "cp":
             return f"over {self.n_permutations:,} rotations"
         return f"Monte Carlo error {self.test.pvalue_se:.2g}, over {members}"
@@ -165,7 +196,7 @@ class Summary(markup.Report):
                 )
                 yield label, f"{len(found.intervals):,} intervals; {widest}"
             if found.gaps:
-                yield "Its hull", format_interval((found.low, found.high), places)
+                yield "Outer ends", format_interval((found.low, found.high), places)
 
     def _design_rows(self) -> Iterator[tuple[str, str]]:
         rows = plural(self.n_obs, "weighted row" if self.weighted else "row")
@@ -177,8 +208,11 @@ class Summary(markup.Report):
             else ""
         )
         yield "Controls", (", ".join(self.controls) or "none") + strata
+        if self.covariates:
+            yield "Covariates", ", ".join(self.covariates)
         if self.n_permutations:
             yield "Resampled", self.resampled
+        yield from self.facts
         if self.n_uninformative_rows:
             where = plural(self.n_uninformative_strata, "stratum", "strata")
             tested = ", ".join(self.instruments or self.terms)
@@ -187,8 +221,12 @@ class Summary(markup.Report):
                 f"{plural(self.n_uninformative_rows, 'row')} in {where} with constant {tested}",
             )
         if self.n_permutations:
-            unused = self.exact and not self.randomized
-            yield "Seed", f"{self.seed}{' (the result does not depend on it)' if unused else ''}"
+            unused = not (self.uses_seed or self.randomized)
+            sampler = f", with the {self.sampler} sampler" if self.sampler else ""
+            yield (
+                "Seed",
+                f"{self.seed}{' (the result does not depend on it)' if unused else sampler}",
+            )
         yield "Guarantee", self.guarantee
-        for note in self.notes:
-            yield "Note", note[0].upper() + note[1:]
+        for label, notes in (("Coding", self.coding), ("Note", self.notes)):
+            yield from ((label, sentence(note)) for note in notes)

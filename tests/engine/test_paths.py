@@ -4,29 +4,26 @@ import numpy as np
 import pytest
 
 import srperm
-from srperm.design.design import build_design
-from srperm.design.sample import build_sample
+from srperm.design.assembly import build_sample
 from srperm.engine import lookup, shuffling
-from srperm.engine.reference import choose_reference_set
 from srperm.engine.runner import Runner
+from srperm.engine.settings import Settings
 from srperm.engine.shuffling import plan_shuffles
-from srperm.engine.tabulation import tabulate
 from srperm.engine.terms import plan_passes
-from srperm.methods.stratified import stratify
+from srperm.mechanisms.stratified import Stratified
 from tests.helpers import normal_design
 
 
 def prepare(size, **data):
     sample = build_sample(**data)
-    design = build_design(stratify(sample, sample.strata), sample.x, sample.y.values[0])
-    return design, choose_reference_set(design.tested.layout, size, 5)
+    mechanism = Stratified(sample, Settings(size, 5, Runner()))
+    return mechanism.prepare(sample).design, mechanism.sampler
 
 
-def recover_arrangements(design, reference):
+def recover_arrangements(sampler):
     """Each member's centred x, read off as its scores against unit vectors."""
-    tested, n = design.tested, design.tested.layout.n_units
-    table = tabulate(tested, np.eye(n), reference, Runner(), separate=True)
-    return table.reshape(n, -1, reference.size)[:, : len(tested.x)].T
+    tables = sampler.tabulate(np.eye(sampler.tested.layout.n_units), Runner(), width=1)
+    return tables[:, : sampler.k].T
 
 
 @pytest.mark.parametrize("weighted", [False, True])
@@ -40,9 +37,9 @@ def test_sums_are_those_of_a_rearrangement_within_strata(
 ):
     monkeypatch.setattr(shuffling, "TILE_UNITS", 16)
     data = normal_design(n + k, n, n_strata, k, treated)
-    design, reference = prepare(size, **data, weights=np.exp(data["y"] % 1) if weighted else None)
-    tested, e = design.tested, design.e
-    x = recover_arrangements(design, reference)
+    design, sampler = prepare(size, **data, weights=np.exp(data["y"] % 1) if weighted else None)
+    tested, e = sampler.tested, design.e
+    x = recover_arrangements(sampler)
     np.testing.assert_allclose(x[0], tested.x, atol=1e-12)
     for low, high in zip(tested.layout.starts, tested.layout.starts[1:], strict=False):
         block = x[:, :, low:high]
@@ -51,9 +48,9 @@ def test_sums_are_those_of_a_rearrangement_within_strata(
         mixed = np.einsum("k,mkn->mn", np.pi ** np.arange(k), block)  # Rows must move whole.
         np.testing.assert_allclose(np.ptp(np.diff(np.sort(mixed)), axis=0), 0, atol=1e-11)
     (i, j), (a, b) = np.tril_indices(k), np.tril_indices(k + 1)
-    scores = np.einsum("mkn,qn->kqm", x, e).reshape(-1, reference.size)
-    variances = np.einsum("mvn,pn->vpm", x[:, i] * x[:, j], e[a] * e[b]).reshape(-1, reference.size)
-    table = tabulate(tested, e, reference, Runner())
+    scores = np.einsum("mkn,qn->kqm", x, e).reshape(-1, sampler.size)
+    variances = np.einsum("mvn,pn->vpm", x[:, i] * x[:, j], e[a] * e[b]).reshape(-1, sampler.size)
+    (table,) = sampler.tabulate(e, Runner())
     np.testing.assert_allclose(table, np.vstack([scores, variances]), atol=1e-11)
 
 
@@ -64,18 +61,18 @@ def test_long_strata_give_the_plain_statistic_by_both_routes(n, treated):
     result = srperm.fit(**data, n_permutations=40, rng=1).test(0)
     x, e = data["X"][:, 0] - data["X"].mean(), data["y"] - data["y"].mean()
     assert result.statistic == pytest.approx((x @ e) ** 2 / (x**2 @ e**2), rel=1e-9)
-    design, reference = prepare(40, **data)
-    five, separate = (
-        tabulate(design.tested, design.e, reference, Runner(), separate=s) for s in (False, True)
-    )
+    design, sampler = prepare(40, **data)
+    five, separate = (np.concatenate(sampler.tabulate(design.e, Runner(), w)) for w in (2, 1))
     np.testing.assert_allclose(five[[0, 2, 1, 4]], separate, rtol=1e-9, atol=1e-9)
     assert 0.4 < result.null_distribution[1:].mean() < 2
 
 
 def job_for(size, x, strata):
-    design, reference = prepare(size, y=np.arange(len(x)) ** 2, X=x, strata=strata)
-    job = plan_shuffles(design.tested, design.e, reference, plan_passes(1, 2, False), 5, False)
-    return lookup.plan_lookup(design.tested.layout, job) or job
+    design, sampler = prepare(size, y=np.arange(len(x)) ** 2, X=x, strata=strata)
+    job = plan_shuffles(
+        sampler.tested, design.e, sampler.reference, plan_passes(1, 2, 2).passes, 5, False
+    )
+    return lookup.plan_lookup(sampler.tested.layout, job) or job
 
 
 def test_paths_are_chosen_at_their_thresholds():

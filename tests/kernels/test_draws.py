@@ -110,7 +110,7 @@ def test_distinct_draws_are_distinct_and_uniform(size):
 def test_the_kind_of_reference_set_changes_exactly_at_its_thresholds():
     def kind(n_rows, size):  # One treated row has n_rows arrangements.
         x = np.arange(n_rows) == 0
-        return srperm.fit(np.arange(n_rows), x, n_permutations=size)._method.reference.kind
+        return srperm.fit(np.arange(n_rows), x, n_permutations=size)._method.sampler.reference.kind
 
     cases = [(50, 50), (51, 50), (5000, 5), (5001, 5)]
     assert list(itertools.starmap(kind, cases)) == [

@@ -1,0 +1,166 @@
+"""Remedies for a design with little to permute. Each is offered only where it would work."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from srperm.design.groups import Groups, crossed, one_group
+from srperm.design.regression import Regression
+from srperm.design.sample import Sample
+
+
+def advise_on_shortage(sample: Sample, n_rows: int, methods: bool = True) -> str:
+    """The end of a warning that only `n_rows` can be permuted. `methods` allows offering others."""
+    if call := panel_call(sample):
+        return f"; this looks like a panel, so to permute whole treatment paths {call}"
+    labels = crossed(sample.factors, sample.n_obs)
+    remedies = []
+    if sample.controls and _free_rows(sample, labels) > n_rows:
+        if _keeps_information(sample):
+            remedies.append(_as_covariates(sample, [c.name for c in sample.controls]))
+        if methods and _keeps_information(sample) and any(map(_is_many_valued, _controls(sample))):
+            remedies.append("for an approximate test without that, use method='sr-approx'")
+    elif len(sample.factors) > 1 or (sample.factors and n_rows):
+        coarser = [f for f in sample.factors if _free_rows(sample, f) > n_rows]
+        if coarser or (n_rows and _free_rows(sample, one_group(sample.n_obs)) > n_rows):
+            remedies.append("use as strata only the groups within which lots were drawn")
+    return "".join(f"; {remedy}" for remedy in remedies if remedy)
+
+
+def advise_on_bins(sample: Sample, n_rows: int) -> str:
+    """`advise_on_shortage`, where the strata are bins of the controls' index."""
+    if sample.controls and _free_rows(sample, crossed(sample.factors, sample.n_obs)) > n_rows:
+        return "; use a smaller n_bins"
+    return advise_on_shortage(sample, n_rows, methods=False)
+
+
+def name_continuous(sample: Sample) -> str:
+    """A clause that names the controls with so many values that they leave nothing to permute."""
+    pairs = zip(sample.controls, _controls(sample), strict=True)
+    names = [column.name for column, groups in pairs if 4 * groups.count > sample.n_obs]
+    return f", owing to the continuous control {', '.join(names)}" if names else ""
+
+
+def advise_on_weights(sample: Sample) -> str:
+    """The end of a warning about inverse-probability weights."""
+    if len(sample.assigned) == 1 and np.unique(sample.assigned.values).size == 2:
+        return "; leave them out and pass estimand='ate', which is exact for the same average"
+    return "; leave them out, and test one arm at a time with estimand='ate'"
+
+
+def advise_on_confounding(sample: Sample) -> str:
+    """The end of a warning that the covariates predict X."""
+    how = "pass them as Z" if sample.call.formula is None else "leave treatment= out"
+    how += "" if sample.call.formula is None else ", name the tested term with test="
+    if sample.clusters is not None:
+        return "; if lots were drawn within groups, make those the strata"
+    can_use_pc = len(sample.x) == 1 and sample.weights is None and sample.endog is None
+    methods = "method='sr-approx' or method='pc'" if can_use_pc else "method='sr-approx'"
+    return f"; to control for them {how}, and for continuous ones use {methods}"
+
+
+def advise_on_varying_cluster(sample: Sample) -> str:
+    """The end of an error about X that varies within a cluster."""
+    if call := panel_call(sample):
+        return f"; for a panel, {call}"
+    return "; for a panel, name its periods with period="
+
+
+def advise_on_split_cluster(sample: Sample) -> str:
+    """The end of an error about a cluster that lies in several strata."""
+    clusters = sample.clusters
+    if clusters is None or sample.call.treatment:
+        return ""
+    labels = zip(sample.control_names[len(sample.controls) :], sample.factors, strict=False)
+    inner = [c.name for c in sample.controls if not clusters.holds_constant(c.values)]
+    if not inner or not all(clusters.holds_constant(f.codes) for _, f in labels):
+        return ""
+    return f"; {_as_covariates(sample, inner)}"
+
+
+def panel_call(sample: Sample) -> str | None:
+    """The call for a panel, if two fixed effects look like units and periods."""
+    if sample.period is not None or len(sample.assigned) > 1 or sample.endog is not None:
+        return None
+    names = sample.control_names[len(sample.controls) :]
+    pairs = itertools.permutations(zip(names, sample.factors, strict=False), 2)
+    found = [
+        (_most_switches(sample, unit, period), -unit.count, unit_name, period_name)
+        for (unit_name, unit), (period_name, period) in pairs
+        if _is_panel(sample, unit, period)
+    ]
+    if not found:
+        return None
+    *_, unit_name, period_name = min(found)
+    return spell_panel_call(sample.call.formula, sample.call.tested_columns, unit_name, period_name)
+
+
+def spell_panel_call(formula: str | None, treatment: Sequence[str], unit: str, period: str) -> str:
+    """The call that treats two columns as a panel's units and periods."""
+    if formula is None:
+        return f"pass {unit} as clusters= and {period} as period=, in place of strata"
+    return (
+        f"call from_formula({formula!r}, data, treatment={spell_names(treatment)}, "
+        f"clusters={unit!r}, period={period!r})"
+    )
+
+
+def spell_names(names: Sequence[str]) -> str:
+    """One name or several, as an argument."""
+    return repr(names[0]) if len(names) == 1 else repr(list(names))
+
+
+def _is_panel(sample: Sample, unit: Groups, period: Groups) -> bool:
+    """Whether X changes over time, differs between units, and has one value in each cell."""
+    if sample.clusters is not None and not (
+        sample.clusters.count == unit.count and unit.holds_constant(sample.clusters.codes)
+    ):
+        return False
+    x, cells = sample.assigned.values[0], unit.split_by([period.codes])
+    is_filled = 2 * cells.count >= unit.count * period.count
+    moves = unit.varies(x).any() and period.varies(x).any()
+    return bool(is_filled and moves and cells.holds_constant(x))
+
+
+def _most_switches(sample: Sample, unit: Groups, period: Groups) -> int:
+    """How often a path changes, with periods in order of appearance. Real ones do so seldom."""
+    order = np.lexsort((period.codes, unit.codes))
+    x, units = sample.assigned.values[0, order], unit.codes[order]
+    changes = np.bincount(units[1:], (x[1:] != x[:-1]) & (units[1:] == units[:-1]))
+    return int(changes.max())
+
+
+def _as_covariates(sample: Sample, names: Sequence[str]) -> str:
+    tested, call = ", ".join(sample.x.names), sample.call
+    if call.formula is None:
+        how = f"pass {', '.join(names)} as covariates= in place of Z"
+    else:
+        how = f"pass treatment={spell_names(call.tested_columns)}"
+    return f"if {tested} was randomized, {how}, which adjusts for controls linearly"
+
+
+def _controls(sample: Sample) -> list[Groups]:
+    return [one_group(sample.n_obs).split_by([c.values]) for c in sample.controls]
+
+
+def _is_many_valued(control: Groups) -> bool:
+    return control.count > 2
+
+
+def _free_rows(sample: Sample, strata: Groups) -> int:
+    """The rows in strata where X varies."""
+    varies = np.logical_or.reduce([strata.varies(column) for column in sample.assigned.values])
+    return int(strata.sizes()[varies].sum())
+
+
+def _keeps_information(sample: Sample) -> bool:
+    """Whether X is more than a linear function of the controls, and none is built from it."""
+    try:
+        Regression(sample)
+    except ValueError:
+        return False
+    return not any(
+        control.count <= sample.n_obs / 4 and _free_rows(sample, control) == 0
+        for control in _controls(sample)
+    )
