@@ -17,6 +17,7 @@ import srperm
 from srperm.arrays import Floats
 from srperm.cli import output
 from srperm.cli.parser import MAX_GRID_POINTS, parse_arguments
+from srperm.cli.reading import read_input
 from srperm.extras import require
 from srperm.results.comparison import ComparisonReport
 
@@ -76,26 +77,16 @@ def _run(args: argparse.Namespace) -> None:
         if args.command == "demo":
             report, draw = _demo()
         else:
-            data, options = read_input(args)
+            data, options = read_input(args), _options(args)
             analyse = _test if args.command == "test" else _compare
             report, draw = analyse(args, data, options | {"executor": executor})
         output.deliver(getattr(report, f"to_{args.format}")(), args.output, draw, args.plot)
 
 
-def read_input(args: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
-    """The data, and the options that `from_formula` and `compare` share."""
-    from srperm.cli.reading import Hints, read_table
-    from srperm.formula.notation import parse
-
-    roles = parse(args.formula).roles()
-    if args.clusters:
-        roles.setdefault(args.clusters, "label")
-    if args.weights:
-        roles[args.weights] = "number"
-    hints = Hints(args.encoding, args.decimal, frozenset(args.na), args.sheet)
+def _options(args: argparse.Namespace) -> dict[str, Any]:
+    """The options that `from_formula` and `compare` share."""
     options = {name: getattr(args, name) for name in ("test", "clusters", "weights", "threads")}
-    options |= {"n_permutations": args.permutations, "rng": args.seed, "n_bins": args.bins}
-    return read_table(args.file, roles, hints), options
+    return options | {"n_permutations": args.permutations, "rng": args.seed, "n_bins": args.bins}
 
 
 def _question(args: argparse.Namespace, n_coefficients: int) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from srperm import __version__
 from srperm.arrays import Floats
+from srperm.cli.reading import FILE_HELP, add_reading_options
 from srperm.design.arguments import SIDES
 from srperm.methods import METHODS
 
@@ -62,16 +63,13 @@ def _build_parser() -> argparse.ArgumentParser:
         )  # fmt: skip
         if name != "demo":
             _add_analysis(command, several=name == "compare")
-            _add_reading(command)
+            add_reading_options(command)
         _add_output(command)
     return parser
 
 
 def _add_analysis(command: argparse.ArgumentParser, several: bool) -> None:
-    command.add_argument(
-        "file", metavar="FILE",
-        help="CSV or TSV (maybe compressed), Stata, Excel or Parquet; - for standard input",
-    )  # fmt: skip
+    command.add_argument("file", metavar="FILE", help=FILE_HELP)
     command.add_argument(
         "formula", metavar="FORMULA",
         help="'y ~ x + z | fixed effects | endogenous ~ instruments'; quote odd names in backticks",
@@ -130,20 +128,6 @@ def _add_analysis(command: argparse.ArgumentParser, several: bool) -> None:
     add("--seed", metavar="S", type=int, help="(default: drawn, and reported)")
     add("--threads", metavar="T", type=int, help="use at most this many threads")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
-
-
-def _add_reading(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("the file, where it is ambiguous").add_argument
-    add("--encoding", metavar="NAME", help="a text file's encoding, such as cp1252")
-    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
-    add(
-        "--na",
-        metavar="TEXT",
-        action="append",
-        default=[],
-        help="marks a missing value in any column; repeatable",
-    )
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
 
 
 def _add_output(command: argparse.ArgumentParser) -> None:

@@ -54,10 +54,11 @@ class Column:
             return coded._recoded(labelled.as_numbers())
         if self.is_numeric:
             return self
-        if self.origin.epoch:
-            days = (self.values - np.datetime64(self.origin.epoch)) / np.timedelta64(1, "D")
-            note = f"{self.name!r} is used as a number of days since {self.origin.epoch}."
-            return replace(self, values=days, notes=(*self.notes, note), origin=Origin())
+        if (epoch := self.origin.epoch) is not None:
+            counts = np.where(np.isnat(self.values), np.nan, (self.values - epoch).view(np.int64))
+            unit = "days" if epoch.dtype == "M8[D]" else "milliseconds"
+            note = f"{self.name!r} is used as stored, in {unit} since {epoch.astype('M8[D]')}."
+            return replace(self, values=counts, notes=(*self.notes, note), origin=Origin())
         coded, text = self._text()
         return coded._recoded(text.as_numbers())
 
@@ -71,7 +72,7 @@ class Column:
         if self.origin.value_labels:
             coded, labelled = self._labelled()
             return coded._recoded(labelled.as_term())
-        if self.origin.epoch:
+        if self.origin.epoch is not None:
             return self.as_numbers()
         if self.levels is None or self.origin.kind == "array":
             return self

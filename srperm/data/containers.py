@@ -130,10 +130,7 @@ def _from_pandas(name: str, title: str, series: Any) -> Column:
     if isinstance(dtype, np.dtype):
         return _from_array(name, title, series.to_numpy())
     if isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "index_type"):
-        import pyarrow as pa
-
-        series = pa.array(pd.array(series)).to_pandas()  # A dictionary becomes a category.
-        dtype = series.dtype
+        return _from_dictionary(name, title, series)
     if isinstance(dtype, pd.CategoricalDtype):
         codes = np.asarray(pd.Categorical(series).codes, np.int32)
         kind = dtype.categories.dtype
@@ -150,6 +147,18 @@ def _from_pandas(name: str, title: str, series: Any) -> Column:
         return _masked(_from_array(name, title, values), np.asarray(series.isna()))
     column = _from_labels(name, title, series)
     return column if pd.api.types.is_string_dtype(dtype) else _narrowed(column)
+
+
+def _from_dictionary(name: str, title: str, series: Any) -> Column:
+    import pyarrow as pa
+
+    encoded = pa.array(series.array)
+    kind = pa.dictionary(pa.int32(), encoded.type.value_type, encoded.type.ordered)
+    column = _from_pandas(name, title, encoded.cast(kind).to_pandas())
+    # Encoding text lists the levels as they first appear, which is no order that anyone chose.
+    record = np.maximum.accumulate(np.append(-1, column.values))
+    is_encoding = np.diff(record).max(initial=0) <= 1 and record[-1] + 1 == len(column.levels)
+    return replace(column, is_category=column.ordered or not is_encoding)
 
 
 def _from_array(name: str, title: str, values: Array) -> Column:

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from srperm.arrays import Ints
 
 
@@ -22,7 +24,7 @@ class Origin:
     rows: range | Ints | None = None  # As a spreadsheet would number them.
     value_labels: Mapping[float, str] | None = None
     bare_integers: bool = False  # Whole numbers were written as 10, though stored here as 10.0.
-    epoch: str | None = None  # The file stores dates as days since this one.
+    epoch: np.datetime64 | None = None  # The file counts its dates from this, in this one's unit.
 
     @property
     def is_file(self) -> bool:

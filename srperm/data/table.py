@@ -27,6 +27,9 @@ class Table:
         self.notes = tuple(notes)  # About the table as a whole. Each column carries them too.
         self.index = index  # A pandas frame's, against which other arguments are checked.
         self._keys, self._read = list(names), read
+        self._positions: dict[object, list[int]] = {}
+        for position, key in enumerate(names):
+            self._positions.setdefault(key, []).append(position)
         self._columns: dict[str, Column] = {}
 
     def column(self, name: str) -> Column:
@@ -42,7 +45,7 @@ class Table:
         return self._columns[name]
 
     def _position(self, name: str) -> int:
-        found = [i for i, key in enumerate(self._keys) if isinstance(key, str) and key == name]
+        found = self._positions.get(name, [])
         if len(found) > 1:
             raise ValueError(
                 f"the data have {len(found)} columns named {name!r}; rename all but one."

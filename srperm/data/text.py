@@ -13,6 +13,14 @@ from srperm.notices import warn
 _MANY = 10  # With this many distinct values, numbers are measurements rather than names of groups.
 
 
+def marker_notes(name: str, markers: Collection[str]) -> tuple[str, ...]:
+    """The note that `markers` were read as missing. An empty cell needs none."""
+    if not (shown := sorted(set(markers) - {""})):
+        return ()
+    verb = "is" if len(shown) == 1 else "are"
+    return (f"in {name!r}, {listing(map(repr, shown))} {verb} read as missing.",)
+
+
 @dataclass(frozen=True)
 class Text:
     """The distinct cells of a column. True numbers may sit among them, as in a worksheet."""
@@ -70,7 +78,7 @@ class Text:
                 return self._numeral_labels()
             if self._markers and (cells.answers(self._present) or self._are_dates()):
                 kept = [None if cell in self._markers else cell for cell in self._seen]
-                return Recoding(kept, False, self._marker_notes())
+                return Recoding(kept, False, marker_notes(self.name, self._markers))
         self._warn_of_doubtful_labels()
         if not is_untyped:
             return Recoding(self.levels, False)
@@ -150,19 +158,19 @@ class Text:
         coding = dict(zip(self._present, ones, strict=True))
         pairs = sorted(coding.items(), key=lambda pair: -pair[1])
         note = f"{self.name!r} is coded {listing(f'{n} for {cell!r}' for cell, n in pairs)}."
-        return Recoding(list(map(coding.get, self._seen)), True, (note, *self._marker_notes()))
+        return Recoding(
+            list(map(coding.get, self._seen)), True, (note, *marker_notes(self.name, self._markers))
+        )
 
     def _numerals(self) -> Recoding:
         text = [cell for cell in self._present if isinstance(cell, str)]
         if self._decimal is None and (doubtful := list(filter(cells.is_ambiguous, text))):
             # A lone point is a decimal point, unless the file itself suggests otherwise.
-            if self.origin.is_file:
-                remedy = "pass --decimal . or --decimal ,"
-            else:
-                doubtful, remedy = (
-                    [c for c in doubtful if "," in c],
-                    "convert the column to numbers",
-                )
+            remedy = "pass --decimal . or --decimal ,"
+            if self.origin.kind != "untyped file":
+                doubtful = [cell for cell in doubtful if "," in cell]
+            if not self.origin.is_file:
+                remedy = "convert the column to numbers"
             if doubtful:
                 reason = "which could have a decimal mark or a thousands separator"
                 self._refuse(doubtful, f"{reason}; {remedy}")
@@ -172,11 +180,13 @@ class Text:
                 f"which as a number would merge with {clash[1]!r}; "
                 f"write C({in_formula(self.name)}) if the column is a label",
             )
-        notes = self._marker_notes()
+        notes = marker_notes(self.name, self._markers)
         if text and self.origin.kind != "untyped file":
             notes = (f"{self.name!r} is stored as text, and is read as numbers.", *notes)
         if not (self.origin.decimal or cells.decimal_mark(text)):
-            grouped = (c for c in text if cells.is_ambiguous(c) and (self._decimal or ".") not in c)
+            grouped = (
+                c for c in text if ("," in c or self._decimal == ",") and cells.is_ambiguous(c)
+            )
             if cell := next(grouped, None):
                 notes += (f"{cell!r} in {self.name!r} is read as {self._numbers[cell]}.",)
         return Recoding(list(map(self._numbers.get, self._seen)), True, notes)
@@ -186,15 +196,11 @@ class Text:
         if any(map(cells.looks_like_id, present)) and len(set(numbers)) == len(self._numbers):
             # Zero-padded codes keep their spelling.
             kept = [None if cell in self._markers else str(cell) for cell in self._seen]
-            return Recoding(kept, False, self._marker_notes())
-        notes = self._marker_notes() + self._merger_notes(list(self._numbers), numbers)
+            return Recoding(kept, False, marker_notes(self.name, self._markers))
+        notes = marker_notes(self.name, self._markers) + self._merger_notes(
+            list(self._numbers), numbers
+        )
         return Recoding(list(map(self._numbers.get, self._seen)), False, notes)
-
-    def _marker_notes(self) -> tuple[str, ...]:
-        if not (shown := sorted(self._markers - {""})):
-            return ()
-        verb = "is" if len(shown) == 1 else "are"
-        return (f"in {self.name!r}, {listing(map(repr, shown))} {verb} read as missing.",)
 
     def _merger_notes(self, before: Sequence[Any], after: Sequence[Any]) -> tuple[str, ...]:
         if len(set(after)) == len(after):

@@ -14,7 +14,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from srperm.cli.reading.header import name_key
+from srperm.data.names import name_key
 from srperm.notices import warn
 
 MAX_BYTES = 2**33
@@ -27,6 +27,11 @@ _MARKS = (
 )
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp932", "gb18030", "latin-1")
 _HEAD = 2**16
+_DOCUMENT_PARTS = {
+    "[Content_Types].xml",
+    "content.xml",
+    "Index/Document.iwa",
+}  # Zips, but not archives.
 
 
 def load(path: str) -> bytes:
@@ -48,7 +53,10 @@ def load(path: str) -> bytes:
         zipfile.BadZipFile,
         tarfile.TarError,
     ) as error:
-        raise ValueError(f"cannot decompress {path!r}: {error}.") from None
+        raise ValueError(
+            f"cannot decompress {path!r}, so it may be cut off or damaged ({error}); "
+            "copy or save it again."
+        ) from None
     if not content or content.isspace():
         raise ValueError("standard input is empty." if path == "-" else f"{path!r} is empty.")
     return content
@@ -63,7 +71,7 @@ def _unpack(content: bytes) -> bytes:
             return _read_all(tar.extractfile(_only([m.name for m in tar if m.isfile()])))
     if content.startswith(b"PK\x03\x04"):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if "[Content_Types].xml" not in archive.namelist():  # A workbook is a zip too.
+            if _DOCUMENT_PARTS.isdisjoint(archive.namelist()):
                 return _read_all(
                     archive.open(_only([n for n in archive.namelist() if n[-1] != "/"]))
                 )
@@ -106,7 +114,8 @@ def to_utf8(content: bytes, encoding: str | None, names: Collection[str]) -> byt
             ) from None
     if b"\0" in content:
         raise ValueError(
-            "the file has NUL bytes, so it is not text; nor is it Stata, Excel or Parquet."
+            "the file is not text, nor is it Excel, Stata, SPSS, SAS, Parquet or Feather; "
+            "save the table in one of those formats."
         )
     return content.rstrip(b"\x1a")  # Old Windows programs end a file with Ctrl-Z.
 

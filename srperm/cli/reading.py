@@ -1,0 +1,47 @@
+"""The command's options for its file, and the reading of it."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from srperm.data.files import Hints
+    from srperm.data.table import Table
+
+FILE_HELP = "CSV or other text, Excel, Stata, SPSS, SAS, Parquet or Feather; - for standard input"
+_COLUMN_OPTIONS = ("clusters", "weights", "treatment", "strata", "period")
+
+
+def add_reading_options(command: argparse.ArgumentParser) -> None:
+    """The options that settle what a file leaves open."""
+    add = command.add_argument_group("the file, where it is ambiguous").add_argument
+    add("--encoding", metavar="NAME", help="a text file's encoding, such as cp1252")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    add(
+        "--na",
+        metavar="TEXT",
+        action="append",
+        default=[],
+        help="a word, number or value label that means missing, in any column; repeatable",
+    )
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+
+
+def hints_of(args: argparse.Namespace) -> "Hints":
+    """What the options say about the file."""
+    from srperm.data.files import Hints
+
+    return Hints(args.encoding, args.decimal, frozenset(args.na), args.sheet)
+
+
+def read_input(args: argparse.Namespace) -> "Table":
+    """The columns that the formula, or each of several, and the options name."""
+    from srperm.data.files import read_table
+    from srperm.formula.notation import parse
+
+    names = [name for formula in _listed(args.formula) for name in parse(formula).columns]
+    names += [name for option in _COLUMN_OPTIONS for name in _listed(getattr(args, option, None))]
+    return read_table(args.file, list(dict.fromkeys(names)), hints_of(args))
+
+
+def _listed(value: str | list[str] | None) -> list[str]:
+    return [value] if isinstance(value, str) else value or []

@@ -1,0 +1,138 @@
+"""CSV, TSV and their kin. pandas parses; the first rows tell it how."""
+
+import csv
+import re
+import warnings
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from srperm.data import cells
+from srperm.data.columns import Column
+from srperm.data.files.decimals import likely_mark, mark_shown
+from srperm.data.files.grid import contents_of
+from srperm.data.files.header import locate
+from srperm.data.files.hints import Contents, Hints, Names
+from srperm.data.files.layout import Layout, sniff
+from srperm.data.files.lines import Lines, StrayQuoteError
+from srperm.data.text import marker_notes
+
+# What pandas may parse as a number: nothing with a leading zero, or too long for a float.
+_PLAIN = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:0|[1-9]\d{{0,14}})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
+    )
+    for mark in ".,"
+}
+_ROWS_LOOKED_UP = 200  # Rows with a missing number, whose lines are read again for the marker.
+
+
+def read_delimited(content: bytes, names: Names, hints: Hints) -> Contents:
+    """The named columns of UTF-8 text."""
+    if b"\r" in content:
+        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    layout = sniff(content, names)
+    try:
+        return _read(Lines(content, layout), names, hints)
+    except StrayQuoteError:
+        # Many programs write tabs with no quoting at all, so that a quote is just a character.
+        widths = {line.count(b"\t") for line in content.split(b"\n")[layout.header_lines :] if line}
+        if layout.dialect.delimiter != "\t" or widths != {len(layout.header) - 1}:
+            raise
+        if re.search(rb'(?m)(?:^|\t)"[^\t\n]*"(?:\t|$)', content):
+            raise
+        return _read(Lines(content, sniff(content, names, has_quotes=False)), names, hints)
+
+
+def _read(lines: Lines, names: Names, hints: Hints) -> Contents:
+    layout, delimiter = lines.layout, lines.layout.dialect.delimiter
+    positions = locate(names, layout.header)
+    if not lines.content[lines.start : lines.start + 2**16].strip():
+        raise ValueError("the file has a header but no rows.")
+    samples = _samples(layout, positions.values())
+    markers = cells.MISSING | {cell for cell in hints.missing if not cells.is_numeral(cell)}
+    shown = {mark for sample in samples.values() if (mark := mark_shown(sample - markers))}
+    # Between commas, "1,3" beside a column of decimal points is a list, and not a number.
+    settled = hints.decimal or ("." if delimiter == "," and "." in shown else None)
+    mark = settled or (min(shown) if len(shown) == 1 else "," if delimiter == ";" else ".")
+
+    # pandas may read a column as numbers only where that cannot lose or misread anything.
+    plain = {
+        i
+        for i, sample in samples.items()
+        if all(map(_PLAIN[mark].fullmatch, sample - markers))
+        and (settled or likely_mark(sample - markers, shown, delimiter) == mark)
+    }
+    pointed = {i for i in plain if any(mark in cell for cell in samples[i] - markers)}
+    if names is not None and plain - pointed and lines.has_leading_zeros():
+        plain = pointed
+    frame = _parse(lines, mark, samples.keys() - plain, markers)
+    if rounded := {i for i in plain - pointed if _may_be_rounded(frame[i])}:
+        frame = _parse(lines, mark, samples.keys() - (plain - rounded), markers)
+    are_rows = lines.are_rows(len(frame))
+    if not are_rows or (delimiter == " " and frame[len(layout.header) - 1].isna().any()):
+        lines.check()
+
+    def is_blank(row: int) -> bool:
+        return not are_rows or not any(lines.cells_of(row))
+
+    def finish(column: Column) -> Column:
+        position, notes = positions[column.name], column.notes
+        sample, likely = samples[position], None
+        if column.levels is not None:
+            likely = likely_mark(map(str, column.levels), shown, delimiter)
+        elif column.missing is not None:
+            found = sample | (_late_cells(lines, column, position) if are_rows else set())
+            notes += marker_notes(column.name, found & markers)
+        is_bare = not any(re.fullmatch(r"-?\d+[.,]0*", cell) for cell in sample)
+        origin = replace(
+            column.origin, decimal=settled, usual_decimal=likely, bare_integers=is_bare
+        )
+        return replace(column, notes=notes, origin=origin)
+
+    columns, notes = contents_of(frame, positions, layout.first_row, is_blank)
+    return Contents(list(map(finish, columns)), notes)
+
+
+def _samples(layout: Layout, positions: Collection[int]) -> Mapping[int, set[str]]:
+    """The distinct cells in the first rows of each column."""
+    return {i: {row[i].strip() for row in layout.sample if i < len(row)} for i in positions}
+
+
+def _may_be_rounded(values: Any) -> bool:
+    return values.dtype.kind == "f" and bool((np.abs(values.to_numpy()) >= 2.0**53).any())
+
+
+def _late_cells(lines: Lines, column: Column, position: int) -> set[str]:
+    """How some of a numeric column's missing values were written."""
+    assert column.missing is not None and column.origin.rows is not None
+    gaps = np.flatnonzero(column.missing)
+    some = gaps[:: 1 + gaps.size // _ROWS_LOOKED_UP].tolist()
+    rows = (lines.cells_of(column.origin.rows[i] - lines.layout.first_row) for i in some)
+    return {row[position] for row in rows if position < len(row)}
+
+
+def _parse(lines: Lines, mark: str, text: Collection[int], markers: Collection[str]) -> Any:
+    width, dialect, missing = len(lines.layout.header), lines.layout.dialect, sorted(markers)
+    options: dict[str, Any] = {
+        "sep": r"\s+" if dialect.delimiter == " " else dialect.delimiter,
+        "quoting": csv.QUOTE_MINIMAL if dialect.has_quotes else csv.QUOTE_NONE,
+        "escapechar": dialect.escape,
+        "names": range(width),
+        "decimal": mark,
+        "dtype": dict.fromkeys(text, object) or None,  # As a category, 007 would become 7.
+        "na_values": {i: [""] if i in text else missing for i in range(width)} if text else missing,
+    }
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", pd.errors.ParserWarning)
+            return pd.read_csv(
+                lines.stream(), header=None, index_col=False, keep_default_na=False,
+                skipinitialspace=True, skip_blank_lines=False, low_memory=False, **options,
+            )  # fmt: skip
+    except (pd.errors.ParserError, pd.errors.ParserWarning):
+        lines.check()
+        raise StrayQuoteError(lines.last_row_line()) from None

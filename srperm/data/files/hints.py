@@ -1,0 +1,45 @@
+"""What the readers are told, and what they hand back."""
+
+import warnings
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from srperm.data.columns import Column
+
+Names = Collection[str] | None  # The wanted columns, or None for all.
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user has said about the file."""
+
+    encoding: str | None = None
+    decimal: str | None = None
+    missing: frozenset[str] = frozenset()
+    sheet: str | None = None
+
+
+class Contents(NamedTuple):
+    """The wanted columns as the file stores them, and notes on the table as a whole."""
+
+    columns: list[Column]
+    notes: tuple[str, ...] = ()
+
+
+@contextmanager
+def reading(kind: str) -> Iterator[None]:
+    """Readers fail on a damaged file in many ways, and warn about things that we do not use."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        reason = str(error).strip().partition("\n")[0].rstrip(".") or type(error).__name__
+        raise ValueError(
+            f"cannot read the file as {kind}, so it may be cut off or damaged ({reason:.120}); "
+            "copy or save it again."
+        ) from None
