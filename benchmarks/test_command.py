@@ -39,7 +39,7 @@ def test_a_csv_of_a_million_rows(tmp_path, race, report):
     args = parse_arguments(["test", str(path), "y ~ X | strata"])
 
     def until_permuting():
-        return srperm.from_formula(args.formula, read_input(args)[0], n_permutations=1)
+        return srperm.from_formula(args.formula, read_input(args), n_permutations=1)
 
     _, ratios = race(until_permuting, pandas=lambda: pd.read_csv(path))
     report("times pandas.read_csv", 1 / ratios["pandas"], "<= 2")

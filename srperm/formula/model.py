@@ -14,6 +14,7 @@ from formulaic.transforms import TRANSFORMS
 from srperm.data.columns import Column
 from srperm.data.containers import library_of, split_columns
 from srperm.data.gather import MAX_TESTED, check_indexes, complete_rows
+from srperm.data.table import Table
 from srperm.design.assembly import build_sample
 from srperm.design.sample import Sample
 from srperm.formula import notation
@@ -57,6 +58,11 @@ def build_model(
         for key, value in (("clusters", clusters), ("weights", weights))
         if value is not None
     }
+    if isinstance(data, Table):
+        views = {"number": Column.as_numbers, "term": Column.as_term, "label": Column.as_labels}
+        roles = {"weights": "number", "clusters": "label"}
+        uses = {name: roles[key] for key, name in extras.items()} | spec.roles()
+        data = {name: views[role](data.column(name)) for name, role in uses.items()}
     frame, extra_columns, n_dropped = _gather(data, list(spec.roles()), extras, missing)
     for name, role in spec.roles().items():
         if role == "term":

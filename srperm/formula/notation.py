@@ -29,6 +29,11 @@ class Specification:
     endogenous: list[Term]
     instruments: list[Term]
 
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Each column that is named."""
+        return tuple(self.roles())
+
     def roles(self) -> dict[str, Role]:
         """Each column that is named, and whether it must be a label, may be one, or is a number."""
         uses: list[tuple[Any, Role]] = [(factor, "number") for factor in self.outcome.factors]

@@ -135,8 +135,9 @@ def test_the_clean_result(read, name):
     assert (result["n_strata"], result["n_dropped"]) == (3, 1)
 
 
-def test_labels_that_all_look_like_numbers_stay_distinct(read):
-    assert read(TEXT.replace("Orléans", "7.0"))[0]["n_strata"] == 3
+def test_zero_padded_labels_stay_distinct_but_spellings_of_a_number_do_not(read):
+    assert read(TEXT.replace("Orléans", "8"))[0]["n_strata"] == 3
+    assert read(TEXT.replace("Orléans", "7.0"))[0]["n_strata"] == 2
 
 
 def test_na_is_a_label_until_declared_missing(read):

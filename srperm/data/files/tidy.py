@@ -26,7 +26,8 @@ def tidy(column: Column, hints: Hints) -> Column:
             column, values=np.append(distinct.astype(str).astype(float), np.nan)[codes]
         )
     declared = {cells.as_seen(marker) for marker in hints.missing}
-    numbers = {_marker_value(marker, hints.decimal) for marker in declared} - {None}
+    values = (_marker_value(marker, hints.decimal) for marker in declared)
+    numbers = {value for value in values if value is not None}
     if column.levels is not None:
         return _tidy_text(column, declared, numbers)
     labels = column.origin.value_labels or {}
@@ -52,7 +53,7 @@ def _without(column: Column, hidden: Bools, markers: Collection[str]) -> Column:
     return replace(column, missing=missing, notes=column.notes + marker_notes(column.name, markers))
 
 
-def _tidy_text(column: Column, declared: set[str], numbers: set[Any]) -> Column:
+def _tidy_text(column: Column, declared: set[str], numbers: set[float]) -> Column:
     codes, levels = used_levels(column.values, column.missing, column.levels)
     written = levels.tolist()
     seen = [cells.as_seen(cell) if type(cell) is str else _as_cell(cell) for cell in written]

@@ -88,6 +88,7 @@ def _in_order(column: Column, levels: list[str]) -> Column:
 
 def read_stata(content: bytes, names: Names, hints: Hints) -> Contents:
     """The named columns of a Stata file, with their value labels."""
+    reader: Any  # The stubs lack its `read`.
     with reading("Stata data"), pd.read_stata(io.BytesIO(content), iterator=True) as reader:
         if content.startswith(b"<") and b"</stata_dta>" not in content[-4096:]:
             raise EOFError("its closing tag is missing")
