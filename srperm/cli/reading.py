@@ -4,11 +4,11 @@ import argparse
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from srperm.data.files import Hints
+    from srperm.data.files import Draws
     from srperm.data.table import Table
 
 FILE_HELP = "CSV or other text, Excel, Stata, SPSS, SAS, Parquet or Feather; - for standard input"
-_COLUMN_OPTIONS = ("clusters", "weights", "treatment", "strata", "period")
+_COLUMN_OPTIONS = ("clusters", "weights", "treatment", "strata", "period", "id")
 
 
 def add_reading_options(command: argparse.ArgumentParser) -> None:
@@ -26,21 +26,22 @@ def add_reading_options(command: argparse.ArgumentParser) -> None:
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
 
 
-def hints_of(args: argparse.Namespace) -> "Hints":
-    """What the options say about the file."""
-    from srperm.data.files import Hints
-
-    return Hints(args.encoding, args.decimal, frozenset(args.na), args.sheet)
-
-
 def read_input(args: argparse.Namespace) -> "Table":
     """The columns that the formula, or each of several, and the options name."""
-    from srperm.data.files import read_table
+    from srperm.data.files import Hints, read_table
     from srperm.formula.notation import parse
 
     names = [name for formula in _listed(args.formula) for name in parse(formula).columns]
     names += [name for option in _COLUMN_OPTIONS for name in _listed(getattr(args, option, None))]
-    return read_table(args.file, list(dict.fromkeys(names)), hints_of(args))
+    hints = Hints(args.encoding, args.decimal, frozenset(args.na), args.sheet)
+    return read_table(args.file, list(dict.fromkeys(names)), hints)
+
+
+def read_assignments(args: argparse.Namespace, data: "Table") -> "Draws":
+    """The draws of ``--assignments``, with a row for each row of `data`."""
+    from srperm.data.files import Hints, read_draws
+
+    return read_draws(args.assignments, data, args.id, Hints(args.encoding, args.decimal))
 
 
 def _listed(value: str | list[str] | None) -> list[str]:

@@ -1,7 +1,7 @@
 """Read tables from files, as people really save them."""
 
+from srperm.data.files.draws import Draws, read_draws
 from srperm.data.files.formats import read_table
 from srperm.data.files.hints import Hints
-from srperm.data.files.matrix import read_matrix
 
-__all__ = ["Hints", "read_matrix", "read_table"]
+__all__ = ["Draws", "Hints", "read_draws", "read_table"]

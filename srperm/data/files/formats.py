@@ -49,9 +49,13 @@ _NOT_READ_IN_ZIP = {
 }
 
 
-def read_table(path: str, names: Names, hints: Hints) -> Table:
+def read_table(path: str, names: Names = None, hints: Hints | None = None) -> Table:
     """The columns in `names`, under that spelling of their names, or all of them for None."""
-    content = load(path)
+    return parse_table(load(path), path, names, hints or Hints())
+
+
+def parse_table(content: bytes, path: str, names: Names, hints: Hints) -> Table:
+    """`read_table`, on what was loaded from `path`."""
     if found := _unsupported(content):
         raise ValueError(f"{path!r} is {found[0]}, which cannot be read; {found[1]}.")
     read = next((read for start, read in _READERS.items() if re.match(start, content)), _read_text)

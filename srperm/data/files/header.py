@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from srperm.data.cells import as_seen, is_numeral
+from srperm.data.cells import MISSING, answers, as_seen, is_numeral
 from srperm.data.files.hints import Names
 from srperm.data.names import name_key, nearest
 
@@ -35,7 +35,11 @@ def is_data(row: Sequence[str]) -> bool:
     """Whether a first row holds values. pandas names a matrix's columns 0, 1, 2 and so on."""
     filled = [cell for cell in map(str.strip, row) if cell]
     counts = ([str(i + start) for i in range(len(filled))] for start in (0, 1))
-    return all(map(is_numeral, filled)) and not (len(filled) > 2 and filled in counts)
+    if all(is_numeral(cell) or cell in MISSING for cell in filled):
+        return not (len(filled) > 2 and filled in counts)
+    # No two columns have one name, so a row's own name may come before values that repeat.
+    rest = filled[1:]
+    return bool(answers(filled)) or (all(map(is_numeral, rest)) and len(set(rest)) < len(rest))
 
 
 def locate(names: Names, header: Sequence[str]) -> dict[str, int]:
