@@ -1,0 +1,114 @@
+"""Compute an expression on every row of a table."""
+
+import inspect
+import re
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from srperm.data.table import Table
+from srperm.formula import operators
+from srperm.formula.functions import find_function
+from srperm.formula.functions.methods import find_method
+from srperm.formula.tree import (
+    CONSTANTS,
+    Call,
+    Collection,
+    Index,
+    Literal,
+    Method,
+    Name,
+    Node,
+    Operation,
+    children,
+    column_of,
+    walk,
+)
+from srperm.formula.values import Numbers, Source, Value, at_rows, numbers
+
+_FAILURES = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, re.error)
+
+
+def check_calls(node: Node) -> None:
+    """Refuse an unknown function before any data are read."""
+    for part in walk(node):
+        if isinstance(part, Call | Method) and column_of(part) is None:
+            try:
+                _function_of(part)
+            except ValueError as error:
+                raise _failure(part, error) from None
+
+
+def evaluate(node: Node, table: Table, notes: list[str]) -> Value:
+    """The value of `node`. What a summary must say about it is added to `notes`."""
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # The result is checked for NaN and inf.
+        return _value(node, table, notes)
+
+
+def _value(node: Node, table: Table, notes: list[str]) -> Value:
+    if isinstance(node, Literal):
+        return node.value
+    if (name := node.name if isinstance(node, Name) else column_of(node)) is not None:
+        is_constant = isinstance(node, Name) and not node.quoted and name in CONSTANTS
+        if is_constant and name not in table.names:
+            return CONSTANTS[name]
+        return Source(table.column(name), notes)
+    parts = [_value(child, table, notes) for child in children(node)]
+    try:
+        return _as_constant(_apply(node, parts))
+    except _FAILURES as error:
+        raise _failure(node, error) from None
+
+
+def _apply(node: Node, parts: list[Value]) -> Value:
+    match node:
+        case Operation(symbol):
+            if len(parts) == 1:
+                return operators.UNARY[symbol](*parts)
+            return operators.BINARY[symbol](*parts)
+        case Collection(brackets, _, keys):
+            if keys:
+                return dict(zip(parts[: len(keys)], parts[len(keys) :], strict=True))
+            return parts[0] if brackets == "{}" and len(parts) == 1 else parts
+        case Index():
+            return _select(*parts)
+    assert isinstance(node, Call | Method)
+    n_unnamed = len(parts) - len(node.keywords)
+    keys = tuple(key.replace(".", "_") for key, _ in node.keywords)
+    arguments, options = parts[:n_unnamed], dict(zip(keys, parts[n_unnamed:], strict=True))
+    function = _function_of(node)
+    try:
+        inspect.signature(function).bind(*arguments, **options)
+    except TypeError as error:
+        hint = "; write == to compare" if node.function == "I" and options else ""
+        raise TypeError(f"its arguments do not fit {node.function} ({error}){hint}") from None
+    return function(*arguments, **options)
+
+
+def _function_of(node: Call | Method) -> Callable[..., Value]:
+    return (find_function if isinstance(node, Call) else find_method)(node.function)
+
+
+def _select(value: Value, rows: Value) -> Value:
+    """``y[t == 0]``, as in ``y - mean(y[t == 0])``."""
+    if isinstance(rows, int | float | list) or (chosen := numbers(rows)).kind != "logical":
+        raise TypeError("only a condition may stand in square brackets, as in mean(y[t == 0])")
+    return at_rows(value, np.flatnonzero(chosen.values == 1))
+
+
+def _as_constant(value: Value) -> Value:
+    """One number becomes Python's own, so that ``-1`` is as good an argument as ``1``."""
+    if not isinstance(value, Numbers) or np.ndim(value.values):
+        return value
+    number = float(value.values)
+    if value.kind == "real" or not np.isfinite(number):
+        return number
+    return bool(number) if value.kind == "logical" else int(number)
+
+
+def _failure(node: Node, error: Exception) -> ValueError:
+    reason = (str(error).strip().splitlines() or [type(error).__name__])[0]
+    end = "" if reason.endswith((".", "?")) else "."
+    return ValueError(f"cannot evaluate {node.text}: {reason}{end}")

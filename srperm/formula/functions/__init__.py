@@ -1,0 +1,34 @@
+"""Every function that a formula may call. A name that is not listed here is an error."""
+
+from collections.abc import Callable
+
+from srperm.data.table import nearest
+from srperm.formula.functions import bases, categories, numeric, python, strings
+from srperm.formula.values import Value
+
+Function = Callable[..., Value]
+
+FUNCTIONS: dict[str, Function] = (
+    numeric.FUNCTIONS | categories.FUNCTIONS | strings.FUNCTIONS | bases.FUNCTIONS
+)
+
+_ONE_MODEL = "it stands for several models; write one formula for each, or list them in a table"
+_PANEL = "it needs a panel; sort the rows by period, and write x.groupby(unit).shift(1) for a lag"
+_REFUSED = {
+    **dict.fromkeys(("sw", "sw0", "csw", "csw0", "mvsw"), _ONE_MODEL),
+    **dict.fromkeys(("l", "f", "d", "L", "diff"), _PANEL),
+    "offset": "offsets are not supported; subtract it on the left side, as in y - x ~ t",
+    "strata": "strata go after the bar, as in y ~ t | school",
+    **dict.fromkeys(("cluster", "Error"), "clusters are given by clusters='name'"),
+    "Surv": "censored outcomes are not supported",
+    "sunab": "Sun and Abraham's estimator is not supported",
+}
+
+
+def find_function(name: str) -> Function:
+    """The function, or an error that says why there is none."""
+    if found := FUNCTIONS.get(name) or python.find_numpy(name):
+        return found
+    if name in _REFUSED:
+        raise ValueError(f"{name}() is not supported, as {_REFUSED[name]}".replace(", as", ":", 1))
+    raise ValueError(f"there is no function {name!r}; {nearest(name, FUNCTIONS)}")

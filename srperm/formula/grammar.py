@@ -1,0 +1,242 @@
+"""Build the tree of each part of a formula, by precedence climbing."""
+
+import ast
+import math
+import re
+import warnings
+from dataclasses import replace
+from typing import NoReturn, TypeVar
+
+from srperm.formula.tokens import Token, tokenize
+from srperm.formula.tree import (
+    COMPARISON,
+    INFIX,
+    PREFIX,
+    Call,
+    Collection,
+    Index,
+    Literal,
+    Method,
+    Name,
+    Node,
+    Operation,
+)
+
+SHAPE = "y ~ x + z | fixed effects | endogenous ~ instruments"
+
+_N = TypeVar("_N", bound=Node)
+_SYNONYMS = {"^": "**", "&&": "&", "||": "|"}
+_WORDS = {"True": True, "False": False, "None": None, "NULL": None}
+_WORDS_OF_NUMPY = {"np.pi": math.pi, "np.e": math.e, "np.nan": math.nan, "np.inf": math.inf}
+_CLOSERS = {"(": ")", "[": "]", "{": "}"}
+_FAMILIES = ("np.", "pd.", "contr.", "as.", "is.")  # Other dotted calls are a column's methods.
+_METHOD = re.compile(r"(.*?)\.((?:str\.|dt\.|cat\.)?[^.]+)")
+_ATTRIBUTE = re.compile(r"(.+)\.(dt\.(?:year|quarter|month|day|hour|weekday|dayof\w+)|cat\.codes)")
+_CONTRAST = re.compile(r"contr\.\w+|Treatment|Sum|Helmert|Diff|Poly")
+_TYPE = re.compile(r"(?:np\.)?((?:int|float|bool|str)\d*)_?")
+_ADVICE = {
+    "=": "write == to compare",
+    "$": "write the column's name alone",
+    "if": "write ifelse(condition, yes, no)",
+    "in": "write x %in% c(1, 2)",
+    **dict.fromkeys("'\"`", "close the quotation"),
+}
+
+
+def parse_parts(formula: str) -> list[list[Node]]:
+    """The parts between bars, each as its sides of a tilde."""
+    parser = _Parser(formula)
+    parts: list[list[Node]] = [[]]
+    while True:
+        if parser.next.text in ("", "|", "~"):
+            raise ValueError(f"a part of the formula {formula!r} is empty; its form is '{SHAPE}'.")
+        parts[-1].append(parser.expression(INFIX["|"] + 1))
+        if parser.next.kind == "end":
+            return parts
+        if parser.accept("|"):
+            parts.append([])
+        elif not parser.accept("~"):
+            parser.fail()
+
+
+class _Parser:
+    def __init__(self, formula: str) -> None:
+        self.formula, self.tokens, self.position = formula, tokenize(formula), 0
+
+    @property
+    def next(self) -> Token:
+        return self.tokens[self.position]
+
+    def take(self) -> Token:
+        self.position += 1
+        return self.tokens[self.position - 1]
+
+    def accept(self, text: str) -> bool:
+        found = self.next.text == text
+        self.position += found
+        return found
+
+    def fail(self, advice: str = "") -> NoReturn:
+        token = self.next
+        if token.kind == "end":
+            problem, advice = "it ends too soon", advice or "complete its last term"
+        else:
+            problem = f"{token.text!r} has no meaning at character {token.start + 1}"
+            advice = _ADVICE.get(token.text, advice)
+        advice = advice or "put a name with spaces or symbols in backticks"
+        raise ValueError(f"cannot parse {self.formula!r}: {problem}; {advice}.")
+
+    def close(self, opener: str) -> None:
+        if not self.accept(_CLOSERS[opener]):
+            self.fail(f"close the {opener!r}" if self.next.text in ("", ")", "]", "}", "~") else "")
+
+    def since(self, first: Token, node: _N) -> _N:
+        """The node, with the text from `first` to the last token read."""
+        return replace(node, text=self.formula[first.start : self.tokens[self.position - 1].end])
+
+    def expression(self, weakest: int = 0) -> Node:
+        """Read on while the operators bind at least as tightly as `weakest`."""
+        first, left, compared = self.next, self.operand(), False
+        while INFIX.get(symbol := _SYNONYMS.get(self.next.text, self.next.text), -1) >= weakest:
+            power = INFIX[symbol]
+            if compared and power == COMPARISON:
+                self.fail("join two comparisons with &")
+            self.take()
+            right = self.expression(power + (symbol != "**"))
+            left = self.since(first, Operation(symbol, (left, right)))
+            compared = power == COMPARISON
+        return left
+
+    def operand(self) -> Node:
+        first = self.next
+        if first.text in PREFIX and (first.kind == "symbol" or self.negates()):
+            self.take()
+            return self.since(first, Operation(first.text, (self.expression(PREFIX[first.text]),)))
+        node = self.since(first, self.atom())
+        while True:
+            if self.accept("["):
+                node = Index(node, self.expression())
+                self.close("[")
+            elif self.next.kind == "name" and self.next.text.startswith("."):
+                node = self.method(node, self.take().text[1:])
+            else:
+                return node
+            node = self.since(first, node)
+
+    def negates(self) -> bool:
+        """Whether `not` is the operator here, and no column's name."""
+        after = self.tokens[self.position + 1]
+        return after.text == "(" or after.kind not in ("symbol", "end")
+
+    def atom(self) -> Node:
+        if self.next.kind in ("end", "unknown", "symbol") and self.next.text not in _CLOSERS:
+            self.fail()
+        kind, text, _ = self.take()
+        if kind == "number":
+            digits = text.rstrip("L").replace("_", "")
+            number = int(digits) if digits.isdigit() and len(digits) < 20 else float(digits)
+            return Literal(number, repr(number))
+        if kind == "string":
+            string = _unquote(text)
+            return Literal(string, repr(string))
+        if kind == "quoted":
+            return Name(text[1:-1], quoted=True)
+        return self.word(text.rpartition("::")[2]) if kind == "name" else self.bracketed(text)
+
+    def word(self, word: str) -> Node:
+        if word == "np.c_" and self.accept("["):
+            return Call(word, *self.arguments("["))
+        if self.next.text != "(":
+            if word in _WORDS or word in _WORDS_OF_NUMPY:
+                return Literal((_WORDS | _WORDS_OF_NUMPY)[word], word)
+            if found := _ATTRIBUTE.fullmatch(word):
+                return Method(Name(found[1], text=found[1]), found[2], bare=True)
+            return Name(word)
+        has_arguments = self.tokens[self.position + 1].text != ")"
+        is_function = word.startswith(_FAMILIES) and (has_arguments or word.startswith("contr."))
+        if not is_function and (found := _METHOD.fullmatch(word)):
+            return self.method(Name(found[1], text=found[1]), found[2])
+        self.take()
+        return _with_contrast(Call(word, *self.arguments("(")))
+
+    def method(self, receiver: Node, function: str) -> Method:
+        if not self.accept("("):
+            return Method(receiver, function, bare=True)
+        arguments, keywords = self.arguments("(")
+        if function == "astype":
+            arguments = tuple(map(_as_type, arguments))
+        return Method(receiver, function, arguments, keywords)
+
+    def arguments(self, opener: str) -> tuple[tuple[Node, ...], tuple[tuple[str, Node], ...]]:
+        arguments: list[Node] = []
+        keywords: dict[str, Node] = {}
+        while self.next.text != _CLOSERS[opener]:
+            named = self.next.kind in ("name", "quoted", "string")
+            if named and self.tokens[self.position + 1].text == "=":
+                if self.next.text in keywords:
+                    self.fail("give each argument once")
+                key, _ = self.take().text, self.take()
+                keywords[key] = _as_flag(self.expression())
+            else:
+                arguments.append(self.expression())
+            if not self.accept(","):
+                break
+        self.close(opener)
+        return tuple(arguments), tuple(keywords.items())
+
+    def bracketed(self, opener: str) -> Node:
+        keys, items, comma = [], [], False
+        while self.next.text != _CLOSERS[opener]:
+            if opener == "{" and self.has_key():
+                keys.append(self.operand())
+                self.take()
+            items.append(self.expression())
+            if not (comma := self.accept(",")):
+                break
+        if not items or len(keys) not in (0, len(items)):
+            self.fail("complete what is in the brackets")
+        self.close(opener)
+        if opener == "(" and len(items) == 1 and not comma:
+            return replace(items[0], grouped=True)
+        return Collection(opener + _CLOSERS[opener], tuple(items), tuple(keys))
+
+    def has_key(self) -> bool:
+        ahead = [token.text for token in self.tokens[self.position : self.position + 3]]
+        return ahead[1 + (ahead[0] == "-") :][:1] == [":"]
+
+
+def _unquote(text: str) -> str:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # An unknown escape stands for itself.
+        try:
+            return str(ast.literal_eval(text))
+        except (SyntaxError, ValueError):
+            raise ValueError(f"cannot parse the string {text}; double each backslash.") from None
+
+
+def _as_flag(node: Node) -> Node:
+    """R's users write ``raw=T``."""
+    if isinstance(node, Name) and node.text in ("T", "F"):
+        return Literal(node.name == "T", node.name, text=node.text)
+    return node
+
+
+def _as_type(node: Node) -> Node:
+    found = _TYPE.fullmatch(node.text)
+    return Literal(found[1], node.text, text=node.text) if found else node
+
+
+def _with_contrast(call: Call) -> Call:
+    """Only where `C` takes its contrasts is `Sum` or `Treatment` something other than a column."""
+
+    def resolve(node: Node) -> Node:
+        if not (isinstance(node, Name) and _CONTRAST.fullmatch(node.text)):
+            return node
+        is_column = call.function == "i" and "." not in node.name
+        return node if is_column else Call(node.name, bare=True, text=node.text)
+
+    if call.function not in ("C", "factor", "i"):
+        return call
+    arguments = (*call.arguments[:1], *map(resolve, call.arguments[1:]))
+    keywords = tuple((k, resolve(v) if k.startswith("contr") else v) for k, v in call.keywords)
+    return replace(call, arguments=arguments, keywords=keywords)

@@ -1,0 +1,183 @@
+"""The tree of an expression, its operators, and how it is written in a coefficient's name."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+# How tightly each operator binds. The order is R's, with Python's spellings beside their kin.
+INFIX = {
+    **dict.fromkeys(("|", "or"), 1),
+    **dict.fromkeys(("&", "and"), 2),
+    **dict.fromkeys(("==", "!=", "<", "<=", ">", ">="), 4),
+    **dict.fromkeys(("+", "-"), 5),
+    **dict.fromkeys(("*", "/", "//", "%"), 6),
+    **dict.fromkeys(("%%", "%/%", "%in%"), 7),
+    ":": 8,
+    "**": 10,
+}
+PREFIX = {"!": 3, "not": 3, "-": 9, "+": 9, "~": 9}
+COMPARISON = INFIX["=="]
+_ATOM = 11
+
+# A column of the same name comes first. T, F and pi are common names, so they count as columns.
+RESERVED = {"TRUE": True, "FALSE": False, "NA": math.nan, "NaN": math.nan, "Inf": math.inf}
+CONSTANTS = RESERVED | {"T": True, "F": False, "pi": math.pi}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Node:
+    """Two nodes are equal if they mean the same, however they were spaced or bracketed."""
+
+    text: str = field(default="", compare=False)  # As the user wrote it, for errors.
+    grouped: bool = field(default=False, compare=False)  # Whether it stood in parentheses.
+
+
+@dataclass(frozen=True)
+class Name(Node):
+    """A column."""
+
+    name: str
+    quoted: bool = field(default=False, compare=False)
+
+
+@dataclass(frozen=True)
+class Literal(Node):
+    """A number, a string, a truth value or None."""
+
+    value: float | str | None
+    spelling: str = field(compare=False)
+
+
+@dataclass(frozen=True)
+class Operation(Node):
+    """A prefix or infix operator."""
+
+    symbol: str
+    operands: tuple[Node, ...]
+
+
+@dataclass(frozen=True)
+class Call(Node):
+    """A function. `bare` ones have no parentheses, as `Sum` in ``C(g, Sum)``."""
+
+    function: str
+    arguments: tuple[Node, ...] = ()
+    keywords: tuple[tuple[str, Node], ...] = ()
+    bare: bool = field(default=False, compare=False)
+
+
+@dataclass(frozen=True)
+class Method(Node):
+    """A method of pandas such as ``x.shift(1)``, or if `bare` an attribute such as ``dt.year``."""
+
+    receiver: Node
+    function: str
+    arguments: tuple[Node, ...] = ()
+    keywords: tuple[tuple[str, Node], ...] = ()
+    bare: bool = False
+
+
+@dataclass(frozen=True)
+class Index(Node):
+    """``x[rows]``."""
+
+    target: Node
+    rows: Node
+
+
+@dataclass(frozen=True)
+class Collection(Node):
+    """A list, tuple or set, by its `brackets`. Braces around one item only mark arithmetic."""
+
+    brackets: str
+    items: tuple[Node, ...]
+    keys: tuple[Node, ...] = ()  # Of a dict.
+
+
+def children(node: Node) -> tuple[Node, ...]:
+    """The nodes directly below, in the order written."""
+    match node:
+        case Operation(_, operands):
+            return operands
+        case Call(_, arguments, keywords):
+            return (*arguments, *(value for _, value in keywords))
+        case Method(receiver, _, arguments, keywords):
+            return (receiver, *arguments, *(value for _, value in keywords))
+        case Index(target, rows):
+            return (target, rows)
+        case Collection(_, items, keys):
+            return (*keys, *items)
+    return ()
+
+
+def walk(node: Node) -> Iterator[Node]:
+    """The node and all below it, in the order written."""
+    pending = [node]
+    while pending:
+        yield (node := pending.pop())
+        pending += reversed(children(node))
+
+
+def column_of(node: Node) -> str | None:
+    """The column, if the node is nothing but its name."""
+    match node:
+        case Name(name) | Call("Q", (Literal(str(name)),)):
+            return name if name not in RESERVED or getattr(node, "quoted", True) else None
+    return None
+
+
+def columns_of(node: Node) -> tuple[str, ...]:
+    """The columns that an expression reads."""
+    return tuple(dict.fromkeys(name for name in map(column_of, walk(node)) if name is not None))
+
+
+def spell(node: Node) -> str:
+    """The expression with regular spacing and no needless brackets."""
+    match node:
+        case Name(name, quoted):
+            return f"`{name}`" if quoted or "." in name else name
+        case Literal(_, spelling):
+            return spelling
+        case Operation(symbol, (operand,)):
+            return ("not " if symbol == "not" else symbol) + _within(operand, PREFIX[symbol])
+        case Operation(symbol, (left, right)):
+            return _spell_infix(symbol, left, right)
+        case Call("np.c_", arguments):
+            return f"np.c_[{', '.join(map(spell, arguments))}]"
+        case Call(function):
+            return function + _spell_arguments(node)
+        case Method(receiver, function):
+            return f"{_within(receiver, _ATOM)}.{function}{_spell_arguments(node)}"
+        case Index(target, rows):
+            return f"{_within(target, _ATOM)}[{spell(rows)}]"
+    assert isinstance(node, Collection)
+    items = list(map(spell, node.items))
+    if node.keys:
+        items = [f"{spell(key)}: {item}" for key, item in zip(node.keys, items, strict=True)]
+    comma = "," if node.brackets == "()" and len(items) == 1 else ""
+    return f"{node.brackets[0]}{', '.join(items)}{comma}{node.brackets[1]}"
+
+
+def _spell_infix(symbol: str, left: Node, right: Node) -> str:
+    power = INFIX[symbol]
+    on_left, on_right = power + (symbol == "**" or power == COMPARISON), power + (symbol != "**")
+    if symbol in ("&", "|"):  # With comparisons in brackets, R and Python read these alike.
+        on_left += COMPARISON * (_binding(left) == COMPARISON)
+        on_right += COMPARISON * (_binding(right) == COMPARISON)
+    gap = "" if symbol == ":" else " "
+    return f"{_within(left, on_left)}{gap}{symbol}{gap}{_within(right, on_right)}"
+
+
+def _spell_arguments(call: Call | Method) -> str:
+    named = (f"{key}={spell(value)}" for key, value in call.keywords)
+    return "" if call.bare else f"({', '.join([*map(spell, call.arguments), *named])})"
+
+
+def _binding(node: Node) -> int:
+    if isinstance(node, Operation):
+        return (PREFIX if len(node.operands) == 1 else INFIX)[node.symbol]
+    return _ATOM
+
+
+def _within(node: Node, power: int) -> str:
+    return spell(node) if _binding(node) >= power else f"({spell(node)})"

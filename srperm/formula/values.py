@@ -1,0 +1,261 @@
+"""What an expression can evaluate to, and how one kind of value is read as another."""
+
+import datetime
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from srperm.arrays import Array, Bools, Floats, Ints
+from srperm.data.columns import Column
+
+# Besides the classes below: a Python number, string, None, list or dict, for constants.
+Value = Any
+Kind = Literal["real", "whole", "logical"]
+
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """NaN is missing. Truth values are 1 and 0; `kind` only decides how levels are named."""
+
+    values: Floats
+    kind: Kind = "real"
+
+
+@dataclass(frozen=True)
+class Dates:
+    """NaT is missing."""
+
+    values: Array
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Codes into `levels`, with -1 for missing, and how to code them in a model."""
+
+    codes: Ints
+    levels: list[Any]
+    ordered: bool = False
+    is_factor: bool = False  # Made by factor() or the like, so as.numeric gives its codes.
+    base: Any = None  # By default the first level in use.
+    contrast: Any = None  # One of formulaic's, in place of a comparison with the base.
+    omits_base: bool = False  # Even where the model has room for it, as in fixest's i(g, ref=).
+
+    def look_up(self, per_level: Sequence[Any], missing: Any = np.nan) -> Array:
+        """Each row's entry in a list with one for each level."""
+        return np.array([*per_level, missing])[self.codes]
+
+    def renamed(self, rename: Callable[[Any], Any]) -> "Labels":
+        """Plain labels, with levels merged where their new names agree, in sorted order."""
+        names = list(map(rename, self.levels))
+        return self.recoded(names, sorted(set(names)))
+
+    def recoded(self, names: list[Any], levels: list[Any]) -> "Labels":
+        """Each level takes its entry in `names`, and is missing if that is not in `levels`."""
+        position = {level: i for i, level in enumerate(levels)}
+        return Labels(self.look_up([position.get(name, -1) for name in names], -1), levels)
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Several numeric columns, by the suffix of each one's name."""
+
+    columns: dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class Source:
+    """A column of the data. It has no type until an operation asks for one."""
+
+    column: Column
+    notes: list[str]  # Collects what a summary must say about the readings that were used.
+
+    def read(self, view: Column) -> Numbers | Dates | Labels:
+        """One of the column's views, as a value."""
+        self.notes.extend(view.notes)
+        if view.levels is not None:
+            codes = view.values.astype(np.intp)
+            if view.missing is not None:
+                codes[view.missing] = -1
+            return Labels(codes, list(map(plain, view.levels)), view.ordered)
+        if view.values.dtype.kind == "M":
+            return Dates(view.values)
+        if not view.is_numeric:
+            return self.read(view.as_labels())
+        values = view.values
+        if values.dtype != np.float64 or view.missing is not None:
+            view.write_floats(values := np.empty(values.size))
+            if view.missing is not None:
+                values[view.missing] = np.nan
+        return Numbers(values, "logical" if view.values.dtype == bool else "real")
+
+
+def plain(value: Any) -> Any:
+    """A NumPy scalar as Python's own."""
+    if isinstance(value, np.datetime64):
+        return value.astype("datetime64[us]").item()
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def truth(values: Bools, missing: Bools | bool = False) -> Numbers:
+    """Truth values, unknown where `missing`."""
+    return Numbers(np.where(missing, np.nan, values), "logical")
+
+
+def natural(value: Value) -> Value:
+    """A column as it would be read if it stood alone in the formula."""
+    if not isinstance(value, Source):
+        return value
+    column = value.column
+    return value.read(column if column.values.dtype.kind == "M" else column.as_term())
+
+
+def numbers(value: Value) -> Numbers:
+    """The value as numbers, or an error."""
+    if isinstance(value, Source):
+        value = value.read(value.column.as_numbers())
+    match value:
+        case Numbers():
+            return value
+        case bool():
+            return Numbers(np.array(float(value)), "logical")
+        case int() | float():
+            return Numbers(np.array(float(value)), "whole" if isinstance(value, int) else "real")
+        case list() if all(isinstance(item, int | float) for item in value):
+            return Numbers(np.array(value, float))
+        case Labels() | Dates():
+            kind = type(value).__name__.lower()
+            raise TypeError(f"it needs numbers, but is given {kind}; convert with as.numeric()")
+    raise TypeError(f"it needs numbers, but is given {describe(value)}")
+
+
+def floats(value: Value) -> Floats:
+    """The value's numbers."""
+    return numbers(value).values
+
+
+def conditions(value: Value) -> tuple[Bools, Bools]:
+    """Where the value is true, and where it is false. As in R, any number but 0 is true."""
+    values = floats(value)
+    return (values > 0) | (values < 0), values == 0
+
+
+def labels(value: Value) -> Labels:
+    """The value as categories, in their natural order."""
+    match value:
+        case Source(column):
+            return labels(value.read(column.as_labels()))
+        case Labels():
+            return value
+        case Numbers(values) | Dates(values) if values.ndim == 1:
+            present = ~np.isnan(values)
+            levels = np.unique(values[present])
+            codes = np.where(present, levels.searchsorted(values), -1)
+            if isinstance(value, Numbers):
+                levels = (levels + 0.0).astype(_TYPES[value.kind])  # No level is named -0.0.
+            return Labels(codes, list(map(plain, levels)))
+    raise TypeError(f"it needs a column, but is given {describe(value)}")
+
+
+_TYPES: dict[Kind, type] = {"real": float, "whole": np.int64, "logical": bool}
+
+
+def text(value: Value) -> Labels:
+    """The value as labels whose levels are strings."""
+    if isinstance(value, str):
+        return Labels(np.array(0), [value])
+    if isinstance(value, int | float):
+        return Labels(np.array(-1 if math.isnan(value) else 0), [as_string(value)])
+    found = labels(value.read(value.column.as_text()) if isinstance(value, Source) else value)
+    names = list(map(as_string, found.levels))
+    return replace(found.recoded(names, list(dict.fromkeys(names))), ordered=found.ordered)
+
+
+def as_string(level: Any) -> str:
+    """A level as R's as.character writes it."""
+    if isinstance(level, bool):
+        return str(level).upper()
+    if isinstance(level, datetime.datetime):
+        return str(level).removesuffix(" 00:00:00")
+    return repr(level).removesuffix(".0") if isinstance(level, float) else str(level)
+
+
+def as_number(level: Any) -> float | None:
+    """The number that a level stands for, if any."""
+    try:
+        return float(level)
+    except (TypeError, ValueError):
+        return None
+
+
+def is_date(level: Any) -> bool:
+    """Whether a level is a date, or text that can be read as one in only one way."""
+    if isinstance(level, str):
+        return _ISO_DATE.fullmatch(level) is not None
+    return isinstance(level, datetime.date)
+
+
+def dates(value: Value) -> Dates:
+    """The value as dates. Those with a time zone keep their local time."""
+    value = text(value) if isinstance(value, str) else natural(value)
+    if isinstance(value, Dates):
+        return value
+    if not isinstance(value, Labels):
+        raise TypeError(f"it needs dates, but is given {describe(value)}")
+    moments = []
+    for level in value.levels:
+        if not is_date(level):
+            raise ValueError(f"{level!r} is not a date written as year-month-day, like 2020-02-15")
+        local = level.replace(tzinfo=None) if isinstance(level, datetime.datetime) else level
+        moments.append(np.datetime64(local, "us"))
+    return Dates(value.look_up(moments, np.datetime64("NaT", "us")))
+
+
+def missing_in(value: Value) -> Bools:
+    """The rows where the value is missing."""
+    match value:
+        case Source(column):
+            return np.zeros(column.values.size, bool) if column.missing is None else column.missing
+        case Labels(codes):
+            return codes < 0
+        case Dates(values):
+            return np.isnat(values)
+        case Basis(columns):
+            return np.isnan(list(columns.values())).any(axis=0)
+    return np.isnan(floats(value))
+
+
+def at_rows(value: Value, rows: Ints) -> Value:
+    """The value at each of `rows`, where -1 gives a missing value."""
+    value = natural(value)
+    if isinstance(value, Labels):
+        return replace(value, codes=np.append(value.codes, -1)[rows])
+    if isinstance(value, Dates):
+        return Dates(np.append(value.values, np.array("NaT", value.values.dtype))[rows])
+    return replace(numbers(value), values=np.append(floats(value), np.nan)[rows])
+
+
+def constants(value: Value) -> list[Any]:
+    """One constant or several, as a list."""
+    if isinstance(value, Numbers):
+        return value.values.ravel().tolist()
+    if isinstance(value, Dates):
+        return list(map(plain, value.values.ravel()))
+    if isinstance(value, Source | Labels):
+        found = labels(value)
+        return [found.levels[code] if code >= 0 else None for code in np.unique(found.codes)]
+    return value if isinstance(value, list) else [value]
+
+
+def describe(value: Value) -> str:
+    """The value, for an error."""
+    if isinstance(value, Basis):
+        return "several columns"
+    if isinstance(value, Source | Numbers | Labels | Dates):
+        return "a column" if isinstance(value, Source) else type(value).__name__.lower()
+    return f"{value!r:.40}"
