@@ -23,7 +23,9 @@ from srperm.formula.tree import (
 )
 
 SHAPE = "y ~ x + z | fixed effects | endogenous ~ instruments"
+MAX_LENGTH = 100_000
 
+_MAX_QUOTED = 1000  # Or every partial sum of a long formula would hold a copy of it.
 _N = TypeVar("_N", bound=Node)
 _SYNONYMS = {"^": "**", "&&": "&", "||": "|"}
 _WORDS = {"True": True, "False": False, "None": None, "NULL": None}
@@ -45,7 +47,16 @@ _ADVICE = {
 
 def parse_parts(formula: str) -> list[list[Node]]:
     """The parts between bars, each as its sides of a tilde."""
-    parser = _Parser(formula)
+    if len(formula) > MAX_LENGTH:
+        raise ValueError(f"the formula is past the limit of {MAX_LENGTH:,} characters.")
+    try:
+        return _parts(_Parser(formula))
+    except RecursionError:
+        raise ValueError(f"the formula {formula!r:.60}... is nested too deeply.") from None
+
+
+def _parts(parser: "_Parser") -> list[list[Node]]:
+    formula = parser.formula
     parts: list[list[Node]] = [[]]
     while True:
         if parser.next.text in ("", "|", "~"):
@@ -92,7 +103,10 @@ class _Parser:
 
     def since(self, first: Token, node: _N) -> _N:
         """The node, with the text from `first` to the last token read."""
-        return replace(node, text=self.formula[first.start : self.tokens[self.position - 1].end])
+        start, end = first.start, self.tokens[self.position - 1].end
+        if end - start > _MAX_QUOTED:
+            return replace(node, text=f"{self.formula[start : start + 60]}...")
+        return replace(node, text=self.formula[start:end])
 
     def expression(self, weakest: int = 0) -> Node:
         """Read on while the operators bind at least as tightly as `weakest`."""

@@ -20,6 +20,7 @@ from srperm.formula.values import (
     dates,
     floats,
     is_date,
+    is_numeric,
     missing_in,
     natural,
     numbers,
@@ -93,7 +94,7 @@ def _comparable(left: Value, right: Value, by_order: bool) -> tuple[Any, Any]:
     if isinstance(right, str):
         found = text(left)
         if by_order or right not in found.levels:
-            if as_number(right) is not None and _is_numeric(left):
+            if as_number(right) is not None and is_numeric(left):
                 return floats(left), np.array(float(right))
             if by_order:
                 raise ValueError(
@@ -102,20 +103,12 @@ def _comparable(left: Value, right: Value, by_order: bool) -> tuple[Any, Any]:
                 )
             _note_absent(left, right)
         return _shared_codes(found, text(right))
-    if by_order or (_is_numeric(left) and _is_numeric(right)):
+    if by_order or (is_numeric(left) and is_numeric(right)):
         return floats(left), floats(right)
     a, b = text(left), text(right)
     if isinstance(right, int | float) and not any(as_number(v) is not None for v in a.levels):
         raise ValueError(f"it compares labels such as {a.levels[0]!r} with a number; quote a label")
     return _shared_codes(a, b)
-
-
-def _is_numeric(value: Value) -> bool:
-    try:
-        numbers(Source(value.column, []) if isinstance(value, Source) else value)
-    except (TypeError, ValueError):
-        return False
-    return True
 
 
 def _is_ordered(value: Value) -> bool:
@@ -128,7 +121,7 @@ def _ranks(left: Value, right: Value) -> tuple[Any, Any] | None:
     """Positions in the order of `left`. None for a number that is none of its levels."""
     a, b = text(left), text(right)
     if unknown := [level for level in b.levels if level not in a.levels]:
-        if _is_numeric(left) and _is_numeric(right):
+        if is_numeric(left) and is_numeric(right):
             return None
         raise ValueError(f"{unknown[0]!r} is not one of the levels {', '.join(a.levels):.200}")
     return _shared_codes(a, b)
@@ -150,7 +143,7 @@ def is_in(value: Value, options: Value) -> Numbers:
     present = [option for option in wanted if option is not None and option == option]
     if present and _holds_dates(value) and all(map(is_date, present)):
         found = np.isin(dates(value).values, [dates(as_string(v)).values for v in present])
-    elif _is_numeric(value) and not any(isinstance(option, str) for option in present):
+    elif is_numeric(value) and not any(isinstance(option, str) for option in present):
         found = np.isin(floats(value), present)
     else:
         found = np.zeros((), bool)

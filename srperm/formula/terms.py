@@ -16,10 +16,12 @@ from srperm.formula.tree import (
     Operation,
     column_of,
     columns_of,
+    depth_of,
     spell,
 )
 
 MAX_TERMS = 10_000
+MAX_DEPTH = 200
 _AS_LABELS = ("C", "i", "factor", "as.factor", "ordered", "as.ordered", "relevel")
 
 
@@ -46,6 +48,14 @@ class Factor:
         while isinstance(node, Call) and node.function in _AS_LABELS and node.arguments:
             node = node.arguments[0]
         return column_of(node)
+
+    @property
+    def plain_column(self) -> str | None:
+        """`column`, if the factor says nothing about its levels or their coding."""
+        match self.node:
+            case Call("C" | "i" | "factor" | "as.factor", (inner,), ()):
+                return column_of(inner)
+        return column_of(self.node)
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +144,10 @@ def _factor(node: Node) -> Factor:
                 f"varying slopes such as {node.text} are not supported; put {target.text} after "
                 f"the bar, and i({target.text}, {rows.text}) before it."
             )
+    if depth_of(node) > MAX_DEPTH:
+        raise ValueError(
+            f"{node.text:.60}... nests over {MAX_DEPTH} operations; compute it as a column first."
+        )
     if columns_of(node):
         return Factor(node)
     name = node.value if isinstance(node, Literal) and isinstance(node.value, str) else node.text

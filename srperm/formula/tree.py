@@ -118,6 +118,14 @@ def walk(node: Node) -> Iterator[Node]:
         pending += reversed(children(node))
 
 
+def depth_of(node: Node) -> int:
+    """The number of levels in the tree."""
+    depth, level = 0, [node]
+    while level:
+        depth, level = depth + 1, [child for parent in level for child in children(parent)]
+    return depth
+
+
 def column_of(node: Node) -> str | None:
     """The column, if the node is nothing but its name."""
     match node:

@@ -3,6 +3,7 @@
 import datetime
 import math
 import re
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -35,6 +36,19 @@ class Dates:
 
 
 @dataclass(frozen=True)
+class Contrast:
+    """How a model compares the levels of a category."""
+
+    base: Any = None  # By default the first level in use.
+    scheme: Any = None  # One of formulaic's, in place of a comparison with the base.
+    omits_base: bool = False  # Even where the model has room for it, as in fixest's i(g, ref=).
+
+
+BY_FIRST_LEVEL = Contrast()
+LAST = object()  # As a base: the last level in use.
+
+
+@dataclass(frozen=True)
 class Labels:
     """Codes into `levels`, with -1 for missing, and how to code them in a model."""
 
@@ -42,9 +56,7 @@ class Labels:
     levels: list[Any]
     ordered: bool = False
     is_factor: bool = False  # Made by factor() or the like, so as.numeric gives its codes.
-    base: Any = None  # By default the first level in use.
-    contrast: Any = None  # One of formulaic's, in place of a comparison with the base.
-    omits_base: bool = False  # Even where the model has room for it, as in fixest's i(g, ref=).
+    contrast: Contrast = BY_FIRST_LEVEL
 
     def look_up(self, per_level: Sequence[Any], missing: Any = np.nan) -> Array:
         """Each row's entry in a list with one for each level."""
@@ -193,6 +205,14 @@ def as_number(level: Any) -> float | None:
         return None
 
 
+def find_level(levels: list[Any], wanted: Any) -> int | None:
+    """Where a level is. As in R, 2 and '2' name the same one."""
+    for key in (lambda level: level, as_string, as_number):
+        if (target := key(wanted)) is not None and target in (keys := list(map(key, levels))):
+            return keys.index(target)
+    return None
+
+
 def is_date(level: Any) -> bool:
     """Whether a level is a date, or text that can be read as one in only one way."""
     if isinstance(level, str):
@@ -216,11 +236,31 @@ def dates(value: Value) -> Dates:
     return Dates(value.look_up(moments, np.datetime64("NaT", "us")))
 
 
+def gaps(column: Column, notes: list[str] | None = None) -> Bools | None:
+    """Where a column is missing, counting markers such as "NA" among numbers."""
+    view = column.as_groups()
+    if notes is not None:
+        notes.extend(view.notes)
+    return view.missing
+
+
+def is_numeric(value: Value) -> bool:
+    """Whether the value can be read as numbers."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # The reading is only tried here, and may not be used.
+            value.column.as_numbers() if isinstance(value, Source) else numbers(value)
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
 def missing_in(value: Value) -> Bools:
     """The rows where the value is missing."""
     match value:
         case Source(column):
-            return np.zeros(column.values.size, bool) if column.missing is None else column.missing
+            found = gaps(column, value.notes)
+            return np.zeros(column.values.size, bool) if found is None else found
         case Labels(codes):
             return codes < 0
         case Dates(values):

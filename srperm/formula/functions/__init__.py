@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from srperm.data.table import nearest
-from srperm.formula.functions import bases, categories, numeric, python, strings
+from srperm.data.names import nearest
+from srperm.formula.functions import bases, categories, numeric, numpy_calls, strings
 from srperm.formula.values import Value
 
 Function = Callable[..., Value]
@@ -17,18 +17,18 @@ _PANEL = "it needs a panel; sort the rows by period, and write x.groupby(unit).s
 _REFUSED = {
     **dict.fromkeys(("sw", "sw0", "csw", "csw0", "mvsw"), _ONE_MODEL),
     **dict.fromkeys(("l", "f", "d", "L", "diff"), _PANEL),
-    "offset": "offsets are not supported; subtract it on the left side, as in y - x ~ t",
-    "strata": "strata go after the bar, as in y ~ t | school",
+    "offset": "it is an offset; subtract it on the left side, as in y - x ~ t",
+    "strata": "strata go after the bar; write y ~ t | school",
     **dict.fromkeys(("cluster", "Error"), "clusters are given by clusters='name'"),
-    "Surv": "censored outcomes are not supported",
-    "sunab": "Sun and Abraham's estimator is not supported",
+    "Surv": "no method here allows for censoring",
+    "sunab": "it is another estimator than the regression's",
 }
 
 
 def find_function(name: str) -> Function:
     """The function, or an error that says why there is none."""
-    if found := FUNCTIONS.get(name) or python.find_numpy(name):
+    if found := FUNCTIONS.get(name) or numpy_calls.find_numpy(name):
         return found
     if name in _REFUSED:
-        raise ValueError(f"{name}() is not supported, as {_REFUSED[name]}".replace(", as", ":", 1))
+        raise ValueError(f"{name}() is not supported, as {_REFUSED[name]}")
     raise ValueError(f"there is no function {name!r}; {nearest(name, FUNCTIONS)}")

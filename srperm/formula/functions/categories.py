@@ -1,40 +1,25 @@
 """Functions that make categories, and say how to code them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from srperm.data.table import nearest
+from srperm.data.names import nearest
 from srperm.formula.values import (
+    LAST,
+    Contrast,
     Labels,
     Source,
     Value,
-    as_number,
     as_string,
     constants,
+    find_level,
     floats,
     text,
 )
 from srperm.formula.values import labels as labels_of
-
-LAST = object()  # As a base: the last level in use.
-
-
-@dataclass(frozen=True)
-class Base:
-    """Compare each level with this one."""
-
-    level: Any = None
-
-
-def find_level(levels: list[Any], wanted: Any) -> int | None:
-    """Where a level is. As in R, 2 and '2' name the same one."""
-    for key in (lambda level: level, as_string, as_number):
-        if (target := key(wanted)) is not None and target in (keys := list(map(key, levels))):
-            return keys.index(target)
-    return None
 
 
 def _level(found: Labels, wanted: Any) -> Any:
@@ -61,7 +46,7 @@ def factor(
     if levels is not None and _is_contrast(levels):
         levels, contrasts = None, levels
     wanted = [] if levels is None else constants(levels)
-    found = _categories(x, [contrasts.level] if isinstance(contrasts, Base) else wanted)
+    found = _categories(x, [contrasts.base] if isinstance(contrasts, Contrast) else wanted)
     ordered = found.ordered if ordered is None else ordered
     if levels is not None:
         if len(set(wanted)) < len(wanted):
@@ -79,7 +64,7 @@ def factor(
 def _is_contrast(value: Value) -> bool:
     if isinstance(value, list):
         return any(isinstance(row, list) for row in value)
-    return isinstance(value, Base | dict) or hasattr(value, "get_coding_matrix")
+    return isinstance(value, Contrast | dict)
 
 
 def _relabelled(found: Labels, names: list[Any]) -> Labels:
@@ -93,11 +78,10 @@ def _coded(found: Labels, contrasts: Value) -> Labels:
         return found
     if not _is_contrast(contrasts):
         raise TypeError("the contrasts must be such as Treatment('placebo') or contr.sum")
-    if isinstance(contrasts, Base):
-        level = contrasts.level
-        return replace(found, base=level if level in (None, LAST) else _level(found, level))
     if isinstance(contrasts, list | dict):
         contrasts = _contrast("CustomContrasts")(contrasts)
+    if contrasts.base not in (None, LAST):
+        contrasts = Contrast(_level(found, contrasts.base))
     return replace(found, contrast=contrasts)
 
 
@@ -108,7 +92,9 @@ def categorical(
     return factor(x, levels, contrasts=contr if contrasts is None else contrasts)
 
 
-def indicators(x: Value, contrasts: Value = None, *, ref: Value = None, levels: Value = None) -> Labels:
+def indicators(
+    x: Value, contrasts: Value = None, *, ref: Value = None, levels: Value = None
+) -> Labels:
     """fixest's ``i``. Several levels in `ref` make one base."""
     if ref is None or ref is False:
         return categorical(x, contrasts, levels=levels)
@@ -121,7 +107,7 @@ def indicators(x: Value, contrasts: Value = None, *, ref: Value = None, levels: 
             x.notes.append(f"the base level of {x.column.name} also takes in {others}.")
         names = [base if level in merged else level for level in found.levels]
         found = found.recoded(names, [level for level in found.levels if level not in merged])
-    return replace(found, base=base, omits_base=True, is_factor=True)
+    return replace(found, contrast=Contrast(base, omits_base=True), is_factor=True)
 
 
 def relevel(x: Value, ref: Value) -> Labels:
@@ -137,7 +123,7 @@ def relevel(x: Value, ref: Value) -> Labels:
     else:
         first = _level(found, ref)
     order = [first, *(level for level in found.levels if level != first)]
-    return replace(found.recoded(found.levels, order), is_factor=True, base=first)
+    return replace(found.recoded(found.levels, order), is_factor=True, contrast=Contrast(first))
 
 
 def cut(
@@ -198,17 +184,18 @@ def interaction(x: Value, *others: Value, sep: str = ".", drop: bool = True) -> 
     return cross([labels_of(part) for part in (x, *others)], sep)
 
 
-def _contrast(name: str) -> Callable[..., Any]:
-    def build(*arguments: Value, **options: Value) -> Any:
+def _contrast(name: str) -> Callable[..., Contrast]:
+    def build(*arguments: Value, **options: Value) -> Contrast:
         from formulaic.transforms import contrasts
 
-        return getattr(contrasts, name)(*arguments, **options)
+        scheme = getattr(contrasts, name)(*arguments, **options)
+        return Contrast(scheme=scheme, omits_base=name == "CustomContrasts")
 
     return build
 
 
-def _treatment(base: Value = None, *, reference: Value = None) -> Base:
-    return Base(reference if base is None else base)
+def _treatment(base: Value = None, *, reference: Value = None) -> Contrast:
+    return Contrast(reference if base is None else base)
 
 
 FUNCTIONS: dict[str, Callable[..., Value]] = {
@@ -222,7 +209,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "cut": cut,
     "interaction": interaction,
     **dict.fromkeys(("Treatment", "contr.treatment"), _treatment),
-    "contr.SAS": lambda base=LAST: Base(base),
+    "contr.SAS": lambda base=LAST: Contrast(base),
     **dict.fromkeys(("Sum", "contr.sum"), _contrast("SumContrasts")),
     **dict.fromkeys(("Helmert", "contr.helmert"), _contrast("HelmertContrasts")),
     **dict.fromkeys(("Poly", "contr.poly"), _contrast("PolyContrasts")),

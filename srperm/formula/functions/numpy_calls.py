@@ -1,0 +1,143 @@
+"""NumPy's functions, from a fixed list of those that only compute."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+
+from srperm.formula import operators
+from srperm.formula.functions import numeric
+from srperm.formula.values import (
+    Basis,
+    Dates,
+    Labels,
+    Numbers,
+    Source,
+    Value,
+    dates,
+    floats,
+    missing_in,
+    truth,
+)
+
+
+def names(listed: str, prefix: str = "") -> set[str]:
+    return {prefix + name for name in listed.split()}
+
+
+# Row by row: the result is missing wherever an argument is. Every ufunc is of this kind too.
+_NUMPY_BY_ROW = names(
+    "clip round around fix digitize searchsorted interp isclose sinc array asarray float64 float32"
+    " int64 int32 polyval ones_like zeros_like full_like"
+)
+_NUMPY_SUMMARIES = names("mean median std var min max sum prod quantile percentile")
+_NUMPY_SUMMARIES |= {f"nan{name}" for name in _NUMPY_SUMMARIES}
+_NUMPY_SUMMARIES |= names("average amin amax ptp count_nonzero unique")
+_NUMPY_OTHERS = names("nan_to_num fmin fmax isfinite roll nancumsum linspace arange gradient")
+
+
+def _select(tests: list[Value], choices: list[Value], default: Value = 0) -> Value:
+    pairs = reversed(list(zip(tests, choices, strict=True)))
+    return reduce(lambda rest, pair: operators.choose(pair[0], pair[1], rest), pairs, default)
+
+
+def is_in(x: Value, values: Value) -> Numbers:
+    """Unlike ``%in%``, and like a comparison, this is missing where `x` is."""
+    return truth(operators.is_in(x, values).values == 1, missing_in(x))
+
+
+def _running(function: Callable[..., Any], x: Value) -> Value:
+    """As on a pandas series, this steps over missing values."""
+    return blanked(Numbers(function(floats(x))), missing_in(x))
+
+
+_OWN_NUMPY: dict[str, Callable[..., Value]] = {
+    "where": operators.choose,
+    "select": _select,
+    "isin": is_in,
+    "isnan": numeric.FUNCTIONS["is.na"],
+    **dict.fromkeys(("logical_and", "bitwise_and"), operators.both),
+    **dict.fromkeys(("logical_or", "bitwise_or"), operators.either),
+    **dict.fromkeys(("logical_not", "invert"), operators.negate),
+    **{n: partial(operators.compare, getattr(np, n)) for n in ("equal", "not_equal")},
+    "c_": numeric.bind,
+    "column_stack": lambda columns: numeric.bind(*columns),
+    "datetime64": dates,
+    "cumsum": partial(_running, np.nancumsum),
+    "cumprod": partial(_running, np.nancumprod),
+}
+
+
+def find_numpy(name: str) -> Callable[..., Value] | None:
+    """The function for a name such as ``np.log``, if it is one that a formula may call."""
+    family, _, name = name.partition(".")
+    if family != "np":
+        return None
+    if name in _OWN_NUMPY:
+        return _OWN_NUMPY[name]
+    function = vars(np).get(name)
+    is_ufunc = isinstance(function, np.ufunc) and function.signature is None and function.nout == 1
+    is_listed = name in _NUMPY_BY_ROW | _NUMPY_SUMMARIES | _NUMPY_OTHERS
+    return partial(_call_numpy, name) if is_ufunc or is_listed else None
+
+
+def _call_numpy(name: str, /, *arguments: Value, **options: Value) -> Value:
+    function = getattr(np, name)
+    is_ufunc = isinstance(function, np.ufunc)
+    if "out" in options or (is_ufunc and (options or len(arguments) != function.nin)):
+        raise TypeError("it is given an argument that it has no use for here")
+    if name in ("arange", "linspace") and np.abs(arguments).max() > operators.MAX_SEQUENCE:
+        raise ValueError(f"a range must have at most {operators.MAX_SEQUENCE:,} values")
+    columns = [v for v in _flat([*arguments, *options.values()]) if isinstance(v, Source | Numbers)]
+    lost = reduce(np.logical_or, map(missing_in, columns), np.False_)
+    kept = ~lost if name in _NUMPY_SUMMARIES and "axis" not in options else slice(None)
+
+    def convert(value: Value) -> Any:
+        if isinstance(value, list):
+            return list(map(convert, value))
+        if isinstance(value, Source | Numbers | Labels | Dates | Basis):
+            return floats(value)[kept].copy()  # Some of these functions can write in place.
+        return float(value) if is_ufunc else value
+
+    result = np.asarray(
+        function(*map(convert, arguments), **{k: convert(v) for k, v in options.items()})
+    )
+    if (
+        result.ndim == 0
+        or name in ("linspace", "arange")
+        or (name in _NUMPY_SUMMARIES and "axis" not in options)
+    ):
+        return result.tolist()
+    found = from_array(result)
+    return found if name in _NUMPY_OTHERS | _NUMPY_SUMMARIES else blanked(found, lost)
+
+
+def _flat(values: list[Value]) -> list[Value]:
+    flat = []
+    for value in values:
+        parts = [*value, *value.values()] if isinstance(value, dict) else value
+        flat += _flat(parts) if isinstance(parts, list) else [value]
+    return flat
+
+
+def from_array(values: Any) -> Value:
+    if values.ndim != 1:
+        raise ValueError("it does not give one value for each row")
+    if values.dtype.kind == "M":
+        return Dates(values)
+    if values.dtype.kind == "m":
+        return Numbers(values / np.timedelta64(1, "D"))
+    kind = values.dtype.kind
+    return Numbers(
+        values.astype(float), "logical" if kind == "b" else "real" if kind == "f" else "whole"
+    )
+
+
+def blanked(value: Value, lost: Any) -> Value:
+    if isinstance(value, Labels):
+        return replace(value, codes=np.where(lost, -1, value.codes))
+    if isinstance(value, Numbers):
+        return replace(value, values=np.where(lost, np.nan, value.values))
+    return value

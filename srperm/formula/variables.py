@@ -1,0 +1,135 @@
+"""Each factor's typed columns, on every row of a table."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from srperm.data.columns import Column
+from srperm.data.levels import object_array
+from srperm.data.table import as_table
+from srperm.formula import values
+from srperm.formula.evaluate import evaluate
+from srperm.formula.terms import Factor
+from srperm.formula.tree import Call, Method, Node, column_of, walk
+from srperm.formula.values import Basis, Contrast, Dates, Labels, Numbers, Source, Value
+from srperm.notices import plural
+
+# An outcome is a number and a fixed effect is groups. A term is whichever its column suggests.
+Use = Literal["number", "term", "groups"]
+
+_VIEWS = {"number": Column.as_numbers, "term": Column.as_control, "groups": Column.as_groups}
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One column of labels, or one or more of numbers. Labels need not be sorted yet."""
+
+    columns: tuple[Column, ...]
+    contrast: Contrast = values.BY_FIRST_LEVEL
+
+    @property
+    def is_labels(self) -> bool:
+        """Whether a model has a coefficient for each level."""
+        return not self.columns[0].is_numeric
+
+
+class Evaluator:
+    """Evaluates each factor once, however many models on this table have it."""
+
+    def __init__(self, data: object) -> None:
+        self.data, self.table = data, as_table(data)
+        self._variables: dict[tuple[Factor, str, Use], Variable] = {}
+
+    def variable(self, factor: Factor, use: Use) -> Variable:
+        """The factor's columns for this use."""
+        key = (factor, factor.label, use)  # Equal factors may be spelt apart, as with 1 and 1.0.
+        if key not in self._variables:
+            self._variables[key] = self._compute(factor, use)
+        return self._variables[key]
+
+    def _compute(self, factor: Factor, use: Use) -> Variable:
+        if use != "number" and (name := factor.plain_column) and not column_of(factor.node):
+            column = self.table.column(name)  # The commonest call of all skips the evaluation.
+            column = column.as_groups() if use == "groups" else column.as_labels()
+            return Variable((replace(column, name=factor.label),))
+        notes: list[str] = []
+        value = evaluate(factor.node, self.table, notes)
+        if isinstance(value, Source):
+            is_bare = column_of(factor.node) is not None
+            column = _VIEWS[use](value.column) if is_bare else _protected(value.column, use)
+            return Variable((replace(column, name=factor.label),))
+        if use == "number" and isinstance(value, Labels | Dates):
+            value = _as_outcome(factor, value, notes)
+        if isinstance(value, Dates):
+            value = values.labels(value)
+        columns = _columns(factor, value, self.table.n_rows)
+        if use != "term" and len(columns) > 1:
+            place = "an outcome" if use == "number" else "a fixed effect"
+            raise ValueError(f"{factor.label} has {len(columns)} columns, but {place} is one.")
+        notes += self._new_gaps(factor, columns[0]) + _order_notes(factor.node)
+        said = tuple(dict.fromkeys((*self.table.notes, *notes)))
+        contrast = value.contrast if isinstance(value, Labels) else values.BY_FIRST_LEVEL
+        return Variable(tuple(replace(column, notes=said) for column in columns), contrast)
+
+    def _new_gaps(self, factor: Factor, column: Column) -> list[str]:
+        """A row that is lost to the expression, as with log(-1), is not plain from the data."""
+        if column.missing is None:
+            return []
+        new = column.missing.copy()
+        for name in set(factor.columns) & set(self.table.names):
+            if (gaps := values.gaps(self.table.column(name))) is not None:
+                new &= ~gaps
+        if not new.any():
+            return []
+        rows = plural(int(new.sum()), "row")
+        return [f"{factor.label} has no value in {rows} where its columns have one."]
+
+
+def _protected(column: Column, use: Use) -> Column:
+    """``I(x)`` means numbers wherever `x` can be read as such, even with value labels."""
+    if use == "term" and not column.is_category and values.is_numeric(Source(column, [])):
+        return column.as_numbers()
+    return _VIEWS[use](column)
+
+
+def _as_outcome(factor: Factor, value: Labels | Dates, notes: list[str]) -> Value:
+    if isinstance(value, Dates):
+        raise TypeError(f"{factor.label} holds dates; write as.numeric({factor.label}) for days.")
+    if all(isinstance(level, bool) for level in value.levels) or set(value.levels) == {0, 1}:
+        return Numbers(value.look_up(value.levels))
+    raise TypeError(
+        f"the outcome {factor.label} must hold real numbers, but it holds labels; "
+        f"write I({factor.label} == {values.as_string(value.levels[-1])!r}) for 1 and 0."
+    )
+
+
+def _columns(factor: Factor, value: Value, n_rows: int) -> list[Column]:
+    name = factor.label
+    if isinstance(value, Labels):
+        codes = np.asarray(value.codes, np.int32)
+        levels = object_array(value.levels)
+        columns = [
+            Column(name, name, codes, codes < 0, levels, ordered=value.ordered, is_category=True)
+        ]
+    elif isinstance(value, Numbers | Basis):
+        parts = {name: value.values} if isinstance(value, Numbers) else {}
+        if isinstance(value, Basis):
+            parts = {f"{name}[{suffix}]": part for suffix, part in value.columns.items()}
+        columns = [Column(key, key, part, np.isnan(part)) for key, part in parts.items()]
+    else:
+        columns = []
+    if not columns or any(column.values.shape != (n_rows,) for column in columns):
+        raise ValueError(f"{name} does not give one value for each row; it cannot be a term.")
+    missing = np.logical_or.reduce([column.missing for column in columns])
+    return [replace(column, missing=missing if missing.any() else None) for column in columns]
+
+
+def _order_notes(node: Node) -> list[str]:
+    """In a panel, a plain lag runs from one unit into the next."""
+    for part in walk(node):
+        if isinstance(part, Call | Method) and part.function in ("lag", "lead", "shift", "diff"):
+            receiver = getattr(part, "receiver", None)
+            if not (isinstance(receiver, Method) and receiver.function == "groupby"):
+                return [f"{part.text} follows the order of the rows, across any groups."]
+    return []
