@@ -29,7 +29,7 @@ def add_reading_options(command: argparse.ArgumentParser) -> None:
 def read_input(args: argparse.Namespace) -> "Table":
     """The columns that the formula, or each of several, and the options name."""
     from srperm.data.files import Hints, read_table
-    from srperm.formula.notation import parse
+    from srperm.formula.specification import parse
 
     names = [name for formula in _listed(args.formula) for name in parse(formula).columns]
     names += [name for option in _COLUMN_OPTIONS for name in _listed(getattr(args, option, None))]

@@ -76,8 +76,8 @@ def _apply(node: Node, parts: list[Value]) -> Value:
             return _select(*parts)
     assert isinstance(node, Call | Method)
     n_unnamed = len(parts) - len(node.keywords)
-    keys = tuple(key.replace(".", "_") for key, _ in node.keywords)
-    arguments, options = parts[:n_unnamed], dict(zip(keys, parts[n_unnamed:], strict=True))
+    names = [key.replace(".", "_") for key, _ in node.keywords]
+    arguments, options = parts[:n_unnamed], dict(zip(names, parts[n_unnamed:], strict=True))
     function = _function_of(node)
     try:
         inspect.signature(function).bind(*arguments, **options)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -177,7 +178,7 @@ class ModelFrame:
             return None
         import pandas as pd
 
-        return pd.DataFrame(index=table.index)
+        return pd.DataFrame(index=cast(pd.Index, table.index))
 
 
 def _as_names(value: object, n_rows: int) -> list[str]:

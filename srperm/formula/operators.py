@@ -19,6 +19,7 @@ from srperm.formula.values import (
     constants,
     dates,
     floats,
+    holds_dates,
     is_date,
     is_numeric,
     missing_in,
@@ -34,7 +35,7 @@ _DAY = np.timedelta64(1, "D")
 
 def arithmetic(operation: np.ufunc, left: Value, right: Value) -> Value:
     """Always in floats, so that small integers cannot wrap around."""
-    if operation in (np.add, np.subtract) and (_holds_dates(left) or _holds_dates(right)):
+    if operation in (np.add, np.subtract) and (holds_dates(left) or holds_dates(right)):
         return _date_arithmetic(operation, left, right)
     a, b = numbers(left), numbers(right)
     _check_lengths(a.values, b.values)
@@ -45,22 +46,11 @@ def arithmetic(operation: np.ufunc, left: Value, right: Value) -> Value:
 
 def _date_arithmetic(operation: np.ufunc, left: Value, right: Value) -> Value:
     """In days, as R's dates are."""
-    if not _holds_dates(right):
+    if not holds_dates(right):
         return Dates(operation(dates(left).values, (floats(right) * 864e8).astype("m8[us]")))
     if operation is np.add:
         return _date_arithmetic(operation, right, numbers(left))
     return Numbers((dates(left).values - dates(right).values) / _DAY)
-
-
-def _holds_dates(value: Value) -> bool:
-    if isinstance(value, Source):
-        column = value.column
-        if column.levels is None:
-            return column.values.dtype.kind == "M"
-        return any(map(is_date, column.levels[:2]))
-    if isinstance(value, Labels):
-        return any(map(is_date, value.levels[:2]))
-    return isinstance(value, Dates) or is_date(value)
 
 
 def _check_lengths(a: Any, b: Any) -> None:
@@ -89,7 +79,7 @@ def _comparable(left: Value, right: Value, by_order: bool) -> tuple[Any, Any]:
         return _comparable(right, left, by_order)[::-1]
     if by_order and _is_ordered(left) and (ranks := _ranks(left, right)):
         return ranks
-    if _holds_dates(right) if by_order else _holds_dates(right) and _holds_dates(left):
+    if holds_dates(right) if by_order else holds_dates(right) and holds_dates(left):
         return dates(left).values, dates(right).values
     if isinstance(right, str):
         found = text(left)
@@ -141,7 +131,7 @@ def is_in(value: Value, options: Value) -> Numbers:
     """R's ``%in%``, which is never missing."""
     wanted = constants(options)
     present = [option for option in wanted if option is not None and option == option]
-    if present and _holds_dates(value) and all(map(is_date, present)):
+    if present and holds_dates(value) and all(map(is_date, present)):
         found = np.isin(dates(value).values, [dates(as_string(v)).values for v in present])
     elif is_numeric(value) and not any(isinstance(option, str) for option in present):
         found = np.isin(floats(value), present)
@@ -173,7 +163,7 @@ def negate(value: Value) -> Numbers:
 def choose(test: Value, yes: Value, no: Value) -> Value:
     """R's ``ifelse``. Only the branch that is chosen has to be present."""
     true, false = conditions(test)
-    branches = [math.nan if branch is None else branch for branch in (yes, no)]
+    branches: list[Value] = [math.nan if branch is None else branch for branch in (yes, no)]
     if not any(isinstance(branch, str) for branch in branches):
         branches = list(map(natural, branches))
     if all(isinstance(branch, Dates) for branch in branches):

@@ -54,7 +54,7 @@ def parse(formula: str) -> Specification:
     """The specification, or an error that says what is wrong with the formula."""
     if not isinstance(formula, str):
         raise TypeError(f"formula must be text such as 'y ~ x | school', not {formula!r:.60}.")
-    first, *rest = parse_parts(formula)
+    first, *rest = parse_parts(formula) if "~" in formula else [[]]
     instrumented = rest.pop() if rest and len(rest[-1]) == 2 else []
     if len(first) != 2 or len(rest) > 1 or any(len(part) != 1 for part in rest):
         raise ValueError(

@@ -220,8 +220,23 @@ def is_date(level: Any) -> bool:
     return isinstance(level, datetime.date)
 
 
+def holds_dates(value: Value) -> bool:
+    """Whether the value is dates, or text that begins like them."""
+    if isinstance(value, Source):
+        column = value.column
+        if column.levels is None:
+            return column.values.dtype.kind == "M"
+        return any(is_date(plain(level)) for level in column.levels[:5])
+    if isinstance(value, Labels):
+        return any(map(is_date, value.levels[:5]))
+    return isinstance(value, Dates) or is_date(value)
+
+
 def dates(value: Value) -> Dates:
     """The value as dates. Those with a time zone keep their local time."""
+    if isinstance(value, Source) and (view := value.column.as_dates()) is not None:
+        value.notes.extend(view.notes)
+        return Dates(view.values)
     value = text(value) if isinstance(value, str) else natural(value)
     if isinstance(value, Dates):
         return value
@@ -266,8 +281,17 @@ def missing_in(value: Value) -> Bools:
         case Dates(values):
             return np.isnat(values)
         case Basis(columns):
-            return np.isnan(list(columns.values())).any(axis=0)
+            return np.logical_or.reduce([np.isnan(part) for part in columns.values()])
     return np.isnan(floats(value))
+
+
+def missing_in_any(values: Sequence[Value]) -> Bools:
+    """The rows where any column among `values` is missing."""
+    lost = np.zeros((), bool)
+    for value in values:
+        if isinstance(value, Source | Numbers | Labels | Dates):
+            lost = lost | missing_in(value)
+    return lost
 
 
 def at_rows(value: Value, rows: Ints) -> Value:

@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from srperm.arrays import Array
 from srperm.data.columns import Column
 from srperm.data.levels import object_array
 from srperm.data.table import as_table
@@ -106,23 +107,20 @@ def _as_outcome(factor: Factor, value: Labels | Dates, notes: list[str]) -> Valu
 
 def _columns(factor: Factor, value: Value, n_rows: int) -> list[Column]:
     name = factor.label
-    if isinstance(value, Labels):
-        codes = np.asarray(value.codes, np.int32)
-        levels = object_array(value.levels)
-        columns = [
-            Column(name, name, codes, codes < 0, levels, ordered=value.ordered, is_category=True)
-        ]
-    elif isinstance(value, Numbers | Basis):
-        parts = {name: value.values} if isinstance(value, Numbers) else {}
-        if isinstance(value, Basis):
-            parts = {f"{name}[{suffix}]": part for suffix, part in value.columns.items()}
-        columns = [Column(key, key, part, np.isnan(part)) for key, part in parts.items()]
-    else:
-        columns = []
-    if not columns or any(column.values.shape != (n_rows,) for column in columns):
-        raise ValueError(f"{name} does not give one value for each row; it cannot be a term.")
-    missing = np.logical_or.reduce([column.missing for column in columns])
-    return [replace(column, missing=missing if missing.any() else None) for column in columns]
+    parts: dict[str, Array] = {}
+    match value:
+        case Labels(array) | Numbers(array):
+            parts = {name: array}
+        case Basis(columns):
+            parts = {f"{name}[{suffix}]": array for suffix, array in columns.items()}
+    if not parts or any(array.shape != (n_rows,) for array in parts.values()):
+        raise ValueError(f"{name} does not give one value for each row, so it cannot be a term.")
+    gaps = values.missing_in(value)
+    missing = gaps if gaps.any() else None
+    if not isinstance(value, Labels):
+        return [Column(key, key, array, missing) for key, array in parts.items()]
+    codes, levels = value.codes.astype(np.int32), object_array(value.levels)
+    return [Column(name, name, codes, missing, levels, ordered=value.ordered, is_category=True)]
 
 
 def _order_notes(node: Node) -> list[str]:

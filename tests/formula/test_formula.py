@@ -18,7 +18,7 @@ def data():
             "x": rng.normal(size=n),
             "d": rng.normal(size=n),
             "z": rng.integers(1, 4, n),
-            "g": rng.choice(["1", "01", "NA"], n),
+            "g": rng.choice(["US", "UK", "EU"], n),
             "h": rng.integers(0, 2, n),
             "arm": rng.choice(["b", "control", "a"], n),
             "flag": rng.random(n) < 0.5,

@@ -14,11 +14,12 @@ from srperm.formula.values import (
     Dates,
     Labels,
     Numbers,
-    Source,
     Value,
     dates,
+    holds_dates,
     labels,
     missing_in,
+    missing_in_any,
     natural,
     plain,
     text,
@@ -31,7 +32,7 @@ _METHODS_BY_ROW = (
     | names("lower upper title capitalize casefold strip lstrip rstrip len slice get", "str.")
     | names("contains startswith endswith match fullmatch replace count isdigit zfill", "str.")
     | names("year quarter month day hour weekday dayofweek dayofyear day_name month_name", "dt.")
-    | {"dt.strftime", "dt.normalize", "cat.codes"}
+    | {"dt.strftime", "dt.normalize"}
 )
 _SUMMARIES = names("mean median std var min max sum prod count nunique quantile first last size")
 _METHODS_ACROSS_ROWS = _SUMMARIES | names(
@@ -59,6 +60,11 @@ def _astype(x: Value, dtype: str) -> Value:
     return kinds[kind](x)
 
 
+def _codes(x: Value) -> Numbers:
+    found = labels(x)
+    return Numbers(found.look_up(range(len(found.levels))), "whole")
+
+
 _OWN_METHODS: dict[str, Callable[..., Value]] = {
     **dict.fromkeys(("isna", "isnull"), numeric.FUNCTIONS["is.na"]),
     **dict.fromkeys(("notna", "notnull"), lambda x: truth(~missing_in(x))),
@@ -67,6 +73,7 @@ _OWN_METHODS: dict[str, Callable[..., Value]] = {
     "mask": lambda x, cond, other=None: operators.choose(cond, other, x),
     "isin": is_in,
     "astype": _astype,
+    "cat.codes": _codes,
     **dict.fromkeys(("to_numpy", "values", "copy"), lambda x: x),
 }
 
@@ -83,26 +90,17 @@ def find_method(name: str) -> Callable[..., Value]:
 def _call_pandas(name: str, x: Value, /, *arguments: Value, **options: Value) -> Value:
     import pandas as pd
 
-    if name == "transform" and (
-        options or len(arguments) != 1 or arguments[0] not in _METHODS_ACROSS_ROWS
-    ):
+    summary = arguments[0] if len(arguments) == 1 and isinstance(arguments[0], str) else None
+    if name == "transform" and (options or summary not in _METHODS_ACROSS_ROWS):
         raise ValueError("transform takes the name of one summary, such as 'mean'")
     if isinstance(x, Window) and name not in _METHODS_ACROSS_ROWS:
         raise ValueError(f"{name} cannot follow a grouping")
     keys = [k for a in arguments[:1] for k in (a if isinstance(a, dict | list) else [a])]
-    if name.startswith("str.") or (
-        name in _METHODS_BY_ROW and any(isinstance(k, str) for k in keys) and "." not in name
-    ):
-        x = x if isinstance(natural(x), Dates) else text(x)
-    x = dates(x) if name.startswith("dt.") else labels(x) if name == "cat.codes" else x
-    if name == "cat.codes":
-        return Numbers(x.look_up(range(len(x.levels))), "whole")
-    target = reduce(getattr, name.split("."), x.grouped if isinstance(x, Window) else _to_pandas(x))
-    result = target
-    if callable(target):
-        result = target(
-            *map(_to_pandas, arguments), **{k: _to_pandas(v) for k, v in options.items()}
-        )
+    x = _receiver(name, x, keys)
+    result = reduce(getattr, name.split("."), x.grouped if isinstance(x, Window) else _to_pandas(x))
+    if callable(result):
+        keywords = {key: _to_pandas(value) for key, value in options.items()}
+        result = result(*map(_to_pandas, arguments), **keywords)
     if name in _WINDOWS:
         return Window(result)
     if not isinstance(result, pd.Series):
@@ -112,12 +110,17 @@ def _call_pandas(name: str, x: Value, /, *arguments: Value, **options: Value) ->
     found = _from_pandas(result)
     if name not in _METHODS_BY_ROW or any(k != k for k in keys if isinstance(k, float)):
         return found
-    columns = [
-        v
-        for v in [x, *arguments, *options.values()]
-        if isinstance(v, Source | Numbers | Labels | Dates)
-    ]
-    return blanked(found, reduce(np.logical_or, map(missing_in, columns)))
+    return blanked(found, missing_in_any([x, *arguments, *options.values()]))
+
+
+def _receiver(name: str, x: Value, keys: list[Value]) -> Value:
+    """The column as the method needs it. One that is matched with strings is read as text."""
+    if name.startswith("dt."):
+        return dates(x)
+    matches_text = name in _METHODS_BY_ROW and any(isinstance(key, str) for key in keys)
+    if name.startswith("str.") or (matches_text and not holds_dates(x)):
+        return text(x)
+    return dates(x) if matches_text else x
 
 
 def _to_pandas(value: Value) -> Any:
@@ -127,7 +130,7 @@ def _to_pandas(value: Value) -> Any:
         case Numbers(values) | Dates(values):
             return pd.Series(values, copy=True)
         case Labels(codes, levels, ordered):
-            series = pd.Series(pd.Categorical.from_codes(codes, levels, ordered))
+            series = pd.Series(pd.Categorical.from_codes(codes, pd.Index(levels), ordered))
             return series if ordered else series.astype(object)
         case list():
             return list(map(_to_pandas, value))

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from srperm.arrays import Array, Bools
 from srperm.formula import operators
 from srperm.formula.functions import numeric
 from srperm.formula.values import (
     Basis,
     Dates,
+    Kind,
     Labels,
     Numbers,
     Source,
@@ -19,11 +21,13 @@ from srperm.formula.values import (
     dates,
     floats,
     missing_in,
+    missing_in_any,
     truth,
 )
 
 
 def names(listed: str, prefix: str = "") -> set[str]:
+    """The words in `listed`."""
     return {prefix + name for name in listed.split()}
 
 
@@ -36,6 +40,7 @@ _NUMPY_SUMMARIES = names("mean median std var min max sum prod quantile percenti
 _NUMPY_SUMMARIES |= {f"nan{name}" for name in _NUMPY_SUMMARIES}
 _NUMPY_SUMMARIES |= names("average amin amax ptp count_nonzero unique")
 _NUMPY_OTHERS = names("nan_to_num fmin fmax isfinite roll nancumsum linspace arange gradient")
+_KINDS: dict[str, Kind] = {"b": "logical", "f": "real"}
 
 
 def _select(tests: list[Value], choices: list[Value], default: Value = 0) -> Value:
@@ -90,9 +95,9 @@ def _call_numpy(name: str, /, *arguments: Value, **options: Value) -> Value:
         raise TypeError("it is given an argument that it has no use for here")
     if name in ("arange", "linspace") and np.abs(arguments).max() > operators.MAX_SEQUENCE:
         raise ValueError(f"a range must have at most {operators.MAX_SEQUENCE:,} values")
-    columns = [v for v in _flat([*arguments, *options.values()]) if isinstance(v, Source | Numbers)]
-    lost = reduce(np.logical_or, map(missing_in, columns), np.False_)
-    kept = ~lost if name in _NUMPY_SUMMARIES and "axis" not in options else slice(None)
+    lost = missing_in_any(_flat([*arguments, *options.values()]))
+    summarises = name in _NUMPY_SUMMARIES and "axis" not in options
+    kept = ~lost if summarises else slice(None)
 
     def convert(value: Value) -> Any:
         if isinstance(value, list):
@@ -101,14 +106,9 @@ def _call_numpy(name: str, /, *arguments: Value, **options: Value) -> Value:
             return floats(value)[kept].copy()  # Some of these functions can write in place.
         return float(value) if is_ufunc else value
 
-    result = np.asarray(
-        function(*map(convert, arguments), **{k: convert(v) for k, v in options.items()})
-    )
-    if (
-        result.ndim == 0
-        or name in ("linspace", "arange")
-        or (name in _NUMPY_SUMMARIES and "axis" not in options)
-    ):
+    keywords = {key: convert(value) for key, value in options.items()}
+    result = np.asarray(function(*map(convert, arguments), **keywords))
+    if result.ndim == 0 or summarises or name in ("linspace", "arange"):
         return result.tolist()
     found = from_array(result)
     return found if name in _NUMPY_OTHERS | _NUMPY_SUMMARIES else blanked(found, lost)
@@ -122,20 +122,19 @@ def _flat(values: list[Value]) -> list[Value]:
     return flat
 
 
-def from_array(values: Any) -> Value:
+def from_array(values: Array) -> Value:
+    """What NumPy or pandas returned, as a value."""
     if values.ndim != 1:
         raise ValueError("it does not give one value for each row")
     if values.dtype.kind == "M":
         return Dates(values)
     if values.dtype.kind == "m":
         return Numbers(values / np.timedelta64(1, "D"))
-    kind = values.dtype.kind
-    return Numbers(
-        values.astype(float), "logical" if kind == "b" else "real" if kind == "f" else "whole"
-    )
+    return Numbers(values.astype(float), _KINDS.get(values.dtype.kind, "whole"))
 
 
-def blanked(value: Value, lost: Any) -> Value:
+def blanked(value: Value, lost: Bools) -> Value:
+    """The value, made missing where `lost`."""
     if isinstance(value, Labels):
         return replace(value, codes=np.where(lost, -1, value.codes))
     if isinstance(value, Numbers):
