@@ -172,7 +172,7 @@ def test_compare_keeps_the_rows_that_can_run(grade2):
 
 def test_compare_with_options_that_some_methods_lack(data):
     table = srperm.compare(
-        "y ~ x + z", data, test="x", weights="z", methods=["sr", "sr-approx", "f"], n_bins=2
+        "y ~ x + z", data, test="x", weights="z", methods=["sr", "sr-approx", "pc"], n_bins=2
     )
     assert table["pvalue"].notna().tolist() == [True, True, False]
     joint = srperm.compare("y ~ arm", data, methods=["f", "pc"])
