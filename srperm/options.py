@@ -10,7 +10,7 @@ from srperm.design.sample import Sample
 from srperm.engine.executors import check_executor
 from srperm.engine.reference import MAX_PERMUTATIONS
 from srperm.engine.runner import Runner
-from srperm.engine.settings import Settings
+from srperm.engine.settings import DEFAULT_PERMUTATIONS, Settings
 from srperm.methods import METHODS
 from srperm.types import Estimand, FitOptions, MethodName, SamplerName
 
@@ -66,7 +66,7 @@ def read_options(options: Mapping[str, Any], known: type = FitOptions) -> Reques
     threads, progress, n_bins = get("threads"), get("progress"), get("n_bins")
     settings = Settings(
         n_permutations=arguments.whole_number(
-            "n_permutations", get("n_permutations", 10_000), 1, MAX_PERMUTATIONS
+            "n_permutations", get("n_permutations", DEFAULT_PERMUTATIONS), 1, MAX_PERMUTATIONS
         ),
         randomized=arguments.flag("randomized", get("randomized", False)),
         n_bins=None if n_bins is None else arguments.whole_number("n_bins", n_bins, 1, _MAX_BINS),

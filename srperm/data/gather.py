@@ -16,8 +16,11 @@ _VIEWS = {  # Every other argument is numbers.
 }
 
 
-def check_indexes(given: Mapping[str, Any]) -> None:
-    """Rows are matched by position, which is a mistake if pandas would match them otherwise."""
+def check_indexes(given: Mapping[str, Any]) -> object:
+    """The pandas index that the arguments share, if any has one.
+
+    Rows are matched by position, which is a mistake if pandas would match them otherwise.
+    """
     indexes = []
     for argument, value in given.items():
         parts = [value]
@@ -35,6 +38,7 @@ def check_indexes(given: Mapping[str, Any]) -> None:
                 f"the index of {argument} differs from the index of {first}, so their rows may "
                 "not match; align them, or pass .to_numpy() to match rows by position."
             )
+    return indexes[0][1] if indexes else None
 
 
 def typed_columns(given: Mapping[str, Any], outcome: str) -> tuple[dict[str, list[Column]], int]:

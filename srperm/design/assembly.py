@@ -6,7 +6,7 @@ import numpy as np
 
 from srperm.arrays import Bools
 from srperm.data.columns import Column
-from srperm.data.gather import complete_rows, typed_columns
+from srperm.data.gather import check_indexes, complete_rows, typed_columns
 from srperm.design.arguments import one_of
 from srperm.design.groups import Groups, crossed, one_group
 from srperm.design.sample import Covariates, Sample, Variables
@@ -32,7 +32,8 @@ def build_sample(missing: str = "raise", **given: object) -> Sample:
         observed = observed[kept]
     if observed is not None and not observed.any():
         raise ValueError("no rows are left: every row has a missing value.")
-    return replace(sample, kept=kept, observed=observed, notes=tuple(notes))
+    index = check_indexes(required | optional)
+    return replace(sample, kept=kept, index=index, observed=observed, notes=tuple(notes))
 
 
 def _assemble(columns: Arguments, outcome: str) -> Sample:

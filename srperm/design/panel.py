@@ -45,7 +45,7 @@ class SortedPaths:
         """
         sizes, shapes = np.diff(self.starts), self.x[self.starts[:-1]].round(_SAME_SHAPE_DECIMALS)
         homes = np.tile(self.homes[self.starts[:-1]], 2)
-        alike = one_group(homes.size).split_by([homes, np.concatenate([shapes, -shapes])])
+        alike = one_group(homes.size).split_by([homes, *np.concatenate([shapes, -shapes]).T])
         own, mirrored = (
             Groups(codes, alike.count).sums(sizes * 1.0) for codes in np.split(alike.codes, 2)
         )

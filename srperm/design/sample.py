@@ -94,6 +94,7 @@ class Sample:
     cluster_ids: Column | None  # One id per cluster.
     weights: Floats | None
     kept: Bools | None = None  # Which of the user's rows these are; None for all.
+    index: object = None  # The pandas index of all the user's rows, if they have one.
     # Rows outside this keep their place in the assignment, but take no part in any regression.
     # Their outcome, covariates and weight are stand-ins.
     observed: Bools | None = None

@@ -1,9 +1,12 @@
 """The validated options of a fit."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from srperm.engine.runner import Runner
 from srperm.types import Assignments, SamplerName
+
+DEFAULT_PERMUTATIONS = 10_000
 
 
 @dataclass(frozen=True)
@@ -18,3 +21,7 @@ class Settings:
     sampler: SamplerName = "auto"
     assignments: Assignments | None = None
     exhaustive: bool = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A fit has used its draws already. They may be huge, or a function that won't pickle."""
+        return vars(self) | {"assignments": None}

@@ -9,7 +9,7 @@ from srperm.design.adjustment import Adjustment
 from srperm.design.algebra import length
 from srperm.design.design import Design
 from srperm.design.estimand import has_inverse_probability_weights
-from srperm.design.groups import Groups
+from srperm.design.groups import Groups, one_group
 from srperm.design.panel import CellScoring, sort_paths
 from srperm.design.paths import read_paths
 from srperm.design.regression import Regression
@@ -69,9 +69,9 @@ class Panel(Mechanism):
             left = adjustment.residual(sample.x.values[0])
             if length(left.values) <= 4 * left.error:
                 raise ValueError(
-                    f"in the rows that have an outcome, the effects of clusters and periods explain "
+                    "in the rows that have an outcome, the effects of clusters and periods explain "
                     f"{self.paths.name!r} completely, so its coefficient is not identified; some "
-                    "cluster must be observed before and after it changes, beside one that does not."
+                    "cluster must be observed before and after a change that another lacks."
                 )
         if unlike := describe_unlike(sample, self.paths, self.sorted):
             scoring.cautions = (unlike,)
@@ -104,7 +104,7 @@ class Panel(Mechanism):
 
     def facts(self, sample: Sample) -> list[tuple[str, str]]:
         paths, periods = self.paths, self.paths.periods
-        n_paths = paths.strata.split_by([paths.x]).count
+        n_paths = one_group(len(paths.x)).split_by(paths.x.T).count
         facts = [
             (
                 "Panel",
