@@ -123,17 +123,36 @@ def from_formula(
     data: Data,
     *,
     test: str | Sequence[str] | None = None,
+    treatment: str | Sequence[str] | None = None,
+    strata: NamesOrColumns | None = None,
     clusters: NamesOrColumns | None = None,
     weights: NamesOrColumns | None = None,
+    period: NamesOrColumns | None = None,
+    covariates: NamesOrColumns | None = None,
+    endog: NamesOrColumns | None = None,
     missing: Missing = "drop",
     **options: Unpack[FitOptions],
 ) -> Fit:
     """`fit`, from a formula in fixest's notation and a pandas or polars frame.
 
-    The formula is ``y ~ x + z | fe1 + fe2``, or with instruments ``y ~ z | fe | endog ~ x``. `test`
-    names the tested terms, by default all before the first bar; the others are controls.
-    `clusters` and `weights` may be column names. Incomplete rows are dropped and counted. Any other
-    option is passed to `fit`.
+    The formula is ``y ~ x + z | fe1 + fe2``, or with instruments ``y ~ z | fe | endog ~ x``.
+    Incomplete rows are dropped and counted.
+
+    Parameters
+    ----------
+    test
+        The tested terms, by default all before the first bar. The others are controls, and make
+        strata with the fixed effects. With `treatment` it may name a coefficient, or an arm.
+    treatment
+        The column or columns that were randomized. Terms built from them are tested, jointly by
+        default, and the others are covariates.
+    strata
+        The groups within which lots were drawn. With `treatment`, the default is the formula's one
+        fixed effect, and any others are covariates.
+    clusters, weights, period, covariates, endog
+        As in `fit`. Like `strata`, each may be the name of a column.
+    **options
+        The other options of `fit`.
 
     Examples
     --------
@@ -143,12 +162,15 @@ def from_formula(
     >>> fit.estimate.round(4)
     array([-0.4194])
     """
-    from srperm.formula.model import build_model
+    from srperm.formula.model import Analysis, build_model
 
     request = read_options(options)
     request.check_honoured()
-    model = build_model(formula, data, test, clusters, weights, missing)
-    return fit_sample(model.sample(request.method), request)
+    analysis = Analysis.of(
+        data, request, test, treatment, missing, strata=strata, clusters=clusters, weights=weights,
+        period=period, covariates=covariates, endog=endog,
+    )  # fmt: skip
+    return fit_sample(build_model(formula, analysis).sample(request), request)
 
 
 def fit_sample(sample: Sample, request: Request) -> Fit:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from srperm.api import fit_sample
 from srperm.design import arguments
+from srperm.design.sample import Sample
 from srperm.methods import METHODS
 from srperm.notices import InferenceWarning
 from srperm.options import Request, read_options
@@ -29,13 +30,18 @@ def compare(
     data: Data,
     *,
     test: str | Sequence[str] | None = None,
+    treatment: str | Sequence[str] | None = None,
     methods: MethodName | Sequence[MethodName] | None = None,
     level: float = 0.95,
     beta0: ArrayLike = 0,
     alternative: Alternative = "two-sided",
     grid: ArrayLike | None = None,
+    strata: NamesOrColumns | None = None,
     clusters: NamesOrColumns | None = None,
     weights: NamesOrColumns | None = None,
+    period: NamesOrColumns | None = None,
+    covariates: NamesOrColumns | None = None,
+    endog: NamesOrColumns | None = None,
     missing: Missing = "drop",
     **options: Unpack[CompareOptions],
 ) -> "pd.DataFrame":
@@ -56,12 +62,16 @@ def compare(
     """
     import pandas as pd
 
-    from srperm.formula.model import build_model
+    from srperm.formula.model import Analysis, build_model
 
     request = read_options(options, CompareOptions)
     names, seed = _method_names(methods, request.settings.n_bins), request.settings.seed
-    model = build_model(formula, data, test, clusters, weights, missing)
-    sample = model.sample()  # Bad data is the caller's error, and not a failure of each method.
+    analysis = Analysis.of(
+        data, request, test, treatment, missing, strata=strata, clusters=clusters, weights=weights,
+        period=period, covariates=covariates, endog=endog,
+    )  # fmt: skip
+    model = build_model(formula, analysis)  # Bad data is the caller's error, and no method's.
+    sample = model.pooled.testing(model.chosen())
     terms = sample.coefficients.names
     question: dict[str, Any] = {
         "beta0": arguments.null_point(beta0, terms),
@@ -114,12 +124,23 @@ def _own_request(request: Request, method: MethodName) -> Request:
     return Request(method, request.estimand, settings)
 
 
+def _with_two_way_effects(sample: Sample) -> Sample:
+    """A panel as the regression that gives its estimate, for a method that has no `period`."""
+    if sample.period is None or sample.clusters is None:
+        return sample
+    times = sample.strata.split_by([sample.period.values])
+    return replace(sample, factors=(sample.clusters, times), period=None)
+
+
 def _row(model: "Model", request: Request, question: dict[str, Any]) -> dict[str, Any]:
     row: dict[str, Any] = dict.fromkeys(("estimate", "pvalue", "low", "high"), math.nan)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InferenceWarning)  # They come back as the summary's notes.
         try:
-            summary = fit_sample(model.sample(request.method), request).summary(**question)
+            sample = model.sample(request)
+            if not request.method.startswith("sr"):
+                sample = _with_two_way_effects(sample)
+            summary = fit_sample(sample, request).summary(**question)
         except (ValueError, MemoryError) as error:
             return row | {"note": str(error)}
     row["pvalue"], found, notes = summary.test.pvalue, summary.confidence_set, list(summary.notes)

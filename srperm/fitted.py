@@ -177,7 +177,8 @@ class Fit:
 
     def diagnostics(self) -> Diagnostics:
         """Tests of homoskedasticity and normality on the OLS residuals, and the strata's counts."""
-        return diagnose(self._method.sample, self._method.strata)
+        sample, strata = self._method.sample, self._method.strata
+        return diagnose(sample.absorbing(strata) if sample.focus.held else sample, strata)
 
     def summary(
         self,
@@ -213,7 +214,7 @@ class Fit:
             n_obs=self.n_obs,
             n_dropped=self.n_dropped,
             n_strata=self.n_strata,
-            n_clusters=None if sample.clusters is None else sample.clusters.count,
+            n_clusters=sample.n_clusters,
             weighted=sample.weights is not None,
             n_uninformative_rows=self.n_uninformative_rows,
             n_uninformative_strata=self.n_uninformative_strata,

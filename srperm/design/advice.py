@@ -79,6 +79,16 @@ def advise_on_split_cluster(sample: Sample) -> str:
     return f"; {_as_covariates(sample, inner)}"
 
 
+def ask_for_strata(sample: Sample, effects: Sequence[str]) -> str:
+    """The error for a treatment with several fixed effects, all of them now in the strata."""
+    panel = f"; or if this is a panel, {call}" if (call := panel_call(sample)) else ""
+    return (
+        f"the formula has several fixed effects ({', '.join(effects)}), and only you know within "
+        f"which of them lots were drawn; name those, as in strata={effects[0]!r}, and the others "
+        f"become covariates{panel}."
+    )
+
+
 def panel_call(sample: Sample) -> str | None:
     """The call for a panel, if two fixed effects look like units and periods."""
     if sample.period is not None or len(sample.assigned) > 1 or sample.endog is not None:

@@ -2,10 +2,9 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from srperm.arrays import Bools
 from srperm.data.columns import Column
+from srperm.data.gaps import filled, lacking
 from srperm.data.gather import check_indexes, complete_rows, typed_columns
 from srperm.design.arguments import one_of
 from srperm.design.groups import Groups, crossed, one_group
@@ -25,7 +24,7 @@ def build_sample(missing: str = "raise", **given: object) -> Sample:
     observed = None
     if "period" in columns and missing == "drop":
         columns, observed = _stand_in(columns, (outcome, "endog", "covariates", "weights"))
-    lost = _lacking(columns)
+    lost = lacking(c for parts in columns.values() for c in parts)
     kept = None if lost is None else ~lost
     sample = _assemble(complete_rows(columns, missing), outcome)
     if observed is not None and kept is not None:
@@ -86,25 +85,10 @@ def _by_kind(columns: list[Column]) -> tuple[list[Column], list[Column]]:
     return [_copy(c) for c in columns if c.is_numeric], [c for c in columns if not c.is_numeric]
 
 
-def _lacking(columns: Arguments) -> Bools | None:
-    """The rows that have a missing value, or None if there is none."""
-    masks = [c.missing for parts in columns.values() for c in parts if c.missing is not None]
-    masks = [mask for mask in masks if mask.any()]
-    return np.logical_or.reduce(masks) if masks else None
-
-
 def _stand_in(columns: Arguments, arguments: tuple[str, ...]) -> tuple[Arguments, Bools | None]:
     """Fill the gaps in `arguments`, and say which rows had none. A panel needs every row's X."""
-
-    def filled(column: Column) -> Column:
-        if column.missing is None or column.missing.all():
-            return column
-        values = column.values.copy()
-        values[column.missing] = values[column.missing.argmin()]
-        return replace(column, values=values, missing=None)
-
     optional = {name: parts for name, parts in columns.items() if name in arguments}
-    lost = _lacking(optional)
+    lost = lacking(c for parts in optional.values() for c in parts)
     if lost is None:
         return columns, None
     return columns | {name: list(map(filled, parts)) for name, parts in optional.items()}, ~lost

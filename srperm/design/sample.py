@@ -68,6 +68,7 @@ class Focus:
     held: tuple[str, ...] = ()  # Fixed, by joining the strata.
     plugged: tuple[str, ...] = ()  # Replaced by their estimates, so the test is not exact.
     n_eligible: int | None = None  # The rows in which the held terms leave X free.
+    whole_clusters: Groups | None = None  # The user's, if a subgroup has cut them into parts.
 
 
 @dataclass(frozen=True)
@@ -122,6 +123,12 @@ class Sample:
         return (self.n_obs if self.kept is None else self.kept.size) - self.n_observed
 
     @property
+    def n_clusters(self) -> int | None:
+        """The number of clusters, as the user counts them."""
+        clusters = self.focus.whole_clusters or self.clusters
+        return None if clusters is None else clusters.count
+
+    @property
     def coefficients(self) -> Variables:
         """The columns whose coefficients the null is about."""
         return self.x if self.endog is None else self.endog
@@ -147,6 +154,15 @@ class Sample:
     def linear_factors(self) -> tuple[Groups, ...]:
         """The label columns among the controls and the covariates."""
         return self.factors + self.covariates.factors
+
+    def testing(self, positions: Sequence[int]) -> "Sample":
+        """This sample with some columns of X tested, and the others among the covariates."""
+        if list(positions) == list(range(len(self.x))):
+            return self
+        pairs = enumerate(zip(self.x.names, self.x.values, strict=True))
+        others = tuple(Column(name, name, x) for j, (name, x) in pairs if j not in positions)
+        covariates = replace(self.covariates, numeric=others + self.covariates.numeric)
+        return replace(self, x=self.x.take(list(positions)), covariates=covariates)
 
     def absorbing(self, *factors: Groups) -> "Sample":
         """This sample with `factors` for its only controls, as a regression is to see it."""

@@ -1,5 +1,7 @@
 """Assignment by permuting rows or whole clusters within strata."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from srperm.arrays import Floats
@@ -30,7 +32,7 @@ class Stratified(Mechanism):
         self, sample: Sample, settings: Settings, strata: Groups | None = None,
         offers_methods: bool = True,
     ) -> None:  # fmt: skip
-        self.strata = sample.strata if strata is None else strata
+        self.strata, self._is_binned = strata or sample.strata, strata is not None
         check_clusters(sample, self.strata)
         self.units = sort_units(
             sample.assigned.values, self.strata, sample.clusters, sample.weights
@@ -84,11 +86,12 @@ class Stratified(Mechanism):
         return design.solve(scores, np.linalg.cholesky(gram))
 
     def regression(self, sample: Sample) -> Regression:
-        return Regression(sample.absorbing(self.strata))
+        clusters = sample.focus.whole_clusters or sample.clusters
+        return Regression(replace(sample.absorbing(self.strata), clusters=clusters))
 
     def facts(self, sample: Sample) -> list[tuple[str, str]]:
-        estimand = describe_estimand(sample) if self.strata is sample.strata else None
-        held = f"{', '.join(sample.focus.held)}, which join the strata" if sample.focus.held else ""
+        estimand = None if self._is_binned else describe_estimand(sample)
+        held = f"{', '.join(sample.focus.held)}, by joining the strata" if sample.focus.held else ""
         return [
             (label, text) for label, text in (("Estimand", estimand), ("Held fixed", held)) if text
         ]
@@ -134,10 +137,10 @@ class Stratified(Mechanism):
         tested, left = ", ".join(sample.assigned.names), self.units.rows.size
         if left and 2 * left >= (sample.focus.n_eligible or sample.n_obs):
             return None
-        if self.strata is sample.strata:
-            remedy = advice.advise_on_shortage(sample, left, offers_methods)
-        else:
+        if self._is_binned:
             remedy = advice.advise_on_bins(sample, left)
+        else:
+            remedy = advice.advise_on_shortage(sample, left, offers_methods)
         if left:
             return (
                 f"only {left:,} of {sample.n_obs:,} rows can be permuted, as {tested} is constant "

@@ -38,7 +38,7 @@ class ApproximateRandomization(PermutationMethod):
         # A value on an edge belongs to the bin above, whichever way rounding has moved it.
         bins = np.minimum(np.floor(index * self.n_bins + 1e-9), self.n_bins - 1)
         strata = crossed(sample.factors, sample.n_obs).split_by([bins])
-        mechanism = Stratified(sample, settings, strata)
+        mechanism = Stratified(sample, settings, strata if sample.controls else None)
         self.permute(self.adopt(mechanism), mechanism.sampler)
         self.resampled += (
             f" ({self.n_bins:,} bins of the controls' index)" if sample.controls else ""

@@ -167,7 +167,7 @@ def test_standard_input_and_warnings(run, file, monkeypatch):
                 ("--output no/such/x", "folder does not exist"),
                 ("--bogus", "unrecognized"),
                 ("--sheet a", "Excel"),
-                ("--method f --clusters state", "cannot use clusters"),
+                ("--method pc --clusters state", "cannot use clusters"),
                 ("--encoding klingon", "not a known"),
             ]
         ),

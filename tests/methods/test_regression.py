@@ -138,7 +138,7 @@ def test_many_fixed_effects_are_absorbed(method):
 def test_limits_and_undefined_results_are_explained():
     rows = np.arange(20_000)
     with pytest.raises(ValueError, match="past the limit of 5,000"):
-        srperm.fit(rows, rows**2, strata=[rows // 2, rows % 6000], method="f")
+        srperm.fit(rows, rows**2, strata=[rows // 2, rows % 6000], method="hc3")
     with pytest.raises(ValueError, match="no degrees of freedom"):
         srperm.fit([1, 2], [0, 1], method="f")
     with pytest.warns(srperm.InferenceWarning, match="fit is perfect"):

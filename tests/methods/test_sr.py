@@ -65,11 +65,12 @@ def test_n_alpha_survives_rounding(alpha, rank):
 @pytest.mark.parametrize("method", ["sr", "sr-asymptotic"])
 @pytest.mark.parametrize("k", [1, 2])
 @pytest.mark.parametrize(
-    ("control", "cause"), [("continuous", "continuous control"), ("own", "function of")]
+    ("control", "cause"),
+    [("continuous", "continuous control.*sr-approx"), ("own", "every stratum")],
 )
 def test_a_trivial_design(control, cause, k, method):
     data = normal_design(0, 30, k=k, treated=0.5)
-    with pytest.warns(WARNING, match=f"trivial.*0 of 30 rows.*{cause}.*sr-approx") as caught:
+    with pytest.warns(WARNING, match=f"trivial.*0 of 30 rows.*{cause}") as caught:
         fit = srperm.fit(
             data["y"], data["X"], data["y"] if control == "continuous" else data["X"], method=method
         )

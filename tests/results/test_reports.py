@@ -57,7 +57,7 @@ def test_gaps_and_infinite_ends_are_shown():
     x, u, v = rng.normal(size=(3, 80))
     v -= x * (x @ v) / (x @ x)
     summary = srperm.fit(2 * x + u, x, endog=v + 0.02 * x, rng=0).summary()
-    assert summary.confidence_set.gaps and " and [" in str(summary) and "hull" in str(summary)
+    assert summary.confidence_set.gaps and " and [" in str(summary) and "Outer ends" in str(summary)
     stored = json.loads(summary.to_json(), parse_constant=pytest.fail)["confidence_set"]
     assert stored[0][0] is None and stored[-1][1] is None
 
