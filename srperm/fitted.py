@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, overload
+from typing import TYPE_CHECKING, get_args, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from srperm.arrays import Floats
 from srperm.design import arguments
+from srperm.design.paths import read_paths
 from srperm.guarantee import GuaranteeKind
 from srperm.methods.base import Method
 from srperm.methods.region import default_mesh
@@ -252,11 +253,19 @@ class Fit:
     ) -> "Axes":  # fmt: skip
         """Draw a figure and return its Matplotlib axes.
 
-        `kind` is "pvalues" (the default for one coefficient), "region" (the default for two), or
-        "null" for the reference distribution at `beta0`.
+        `kind` is "pvalues" (the default for one coefficient), "region" (the default for two),
+        "null" for the reference distribution at `beta0`, or "paths" for a panel's treatment.
         """
         natural = {1: "pvalues", 2: "region"}.get(len(self.names), "null")
-        chosen = arguments.one_of("kind", kind or natural, ("pvalues", "region", "null"))
+        chosen = arguments.one_of("kind", kind or natural, get_args(PlotKind))
+        if chosen == "paths":
+            sample = self._method.sample
+            if sample.period is None:
+                raise ValueError(
+                    f"kind='paths' needs a panel, and this fit has no period; use {natural!r}."
+                )
+            paths = read_paths(sample)
+            return plots.plot_paths(paths, paths.count(sample.observed) > 0, ax)
         if chosen == "null":
             alpha = _complement(arguments.probability("level", level))
             test = self.test(beta0, alpha=alpha, alternative=alternative)

@@ -45,6 +45,12 @@ class Paths:
         totals = np.bincount(self.cells, column, self.x.size)
         return totals.astype(np.float64, copy=False).reshape(self.x.shape)
 
+    def count(self, chosen: Bools | None) -> Ints:
+        """How many of the `chosen` rows each cell has; with None, of all rows."""
+        if chosen is None:
+            return self.rows
+        return np.bincount(self.cells[chosen], minlength=self.x.size).reshape(self.x.shape)
+
     def show_cell(self, cluster: int, column: int) -> tuple[str, str]:
         """A cell's cluster and period, as the user would write them."""
         code = self.periods[self.strata.codes[cluster], column]
@@ -122,7 +128,7 @@ def _fill(paths: Paths) -> None:
     """
     x, known, absent = paths.x, paths.rows > 0, paths.absent
     if not paths.period.ordered:
-        _refuse(paths, absent, "the periods are labels with no order")
+        _refuse(paths, absent, "the periods are labels with no order, not numbers or dates")
     off = x[known].min()
     is_on, dose = known & (x > off), np.where(known, x, off).max(axis=1, keepdims=True)
     on_since = np.logical_or.accumulate(is_on, axis=1)

@@ -52,9 +52,7 @@ def describe_unlike(sample: Sample, paths: Paths, in_order: SortedPaths) -> str 
 
 
 def _measures(sample: Sample, paths: Paths) -> list[Measure]:
-    observed = (
-        paths.rows if sample.observed is None else paths.totals(sample.observed.astype(float))
-    )
+    observed = paths.count(sample.observed)
     n_rows, n_cells = observed.sum(axis=1), np.count_nonzero(observed, axis=1)
     weights = sample.regression_weights
     totals = n_rows if weights is None else paths.totals(weights).sum(axis=1)

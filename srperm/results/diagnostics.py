@@ -9,7 +9,8 @@ import numpy as np
 from srperm.arrays import Floats, Ints
 from srperm.design.absorb import FixedEffects, dummy_columns
 from srperm.design.algebra import length, orthonormalise
-from srperm.design.groups import Groups
+from srperm.design.groups import Groups, one_group
+from srperm.design.paths import read_paths
 from srperm.design.regression import Regression, decompose
 from srperm.design.sample import Sample
 from srperm.notices import warn
@@ -46,21 +47,48 @@ def diagnose(sample: Sample, strata: Groups) -> Diagnostics:
     """The diagnostics of a sample that is stratified by `strata`."""
     units = slice(None) if sample.clusters is None else sample.clusters.first_rows()
     of_units = Groups(strata.codes[units], strata.count)
-    sizes, class_sizes = (
-        of_units.sizes(),
-        of_units.split_by(sample.assigned.values[:, units]).sizes(),
-    )
+    x, regressed = sample.assigned.values[:, units], replace(sample, weights=None)
+    if sample.period is not None and sample.clusters is not None:
+        paths = read_paths(sample)
+        x, regressed = paths.x.T, regressed.absorbing(sample.clusters, paths.stratum_periods)
+    sizes, class_sizes = of_units.sizes(), of_units.split_by(x).sizes()
     permutations, log_permutations = _factorial_ratio(sizes, sizes[:0])
     arrangements, log_arrangements = _factorial_ratio(sizes, class_sizes)
     return Diagnostics(
-        *_residual_tests(replace(sample, weights=None)),
-        n_obs=sample.n_obs,
+        *_residual_tests(_observed_rows(regressed)),
+        n_obs=sample.n_observed,
         n_strata=strata.count,
         largest_stratum=int(strata.sizes().max()),
         n_permutations=permutations,
         n_arrangements=arrangements,
         log10_permutations=log_permutations,
         log10_arrangements=log_arrangements,
+    )
+
+
+def _observed_rows(sample: Sample) -> Sample:
+    """What a regression reads of the sample, without the rows that have no outcome."""
+    rows, covariates = sample.observed, sample.covariates
+    if rows is None:
+        return sample
+
+    def regroup(groups: Groups) -> Groups:
+        return one_group(sample.n_observed).split_by([groups.codes[rows]])
+
+    return replace(
+        sample,
+        y=replace(sample.y, values=sample.y.values[:, rows]),
+        x=replace(sample.x, values=sample.x.values[:, rows]),
+        endog=sample.endog and replace(sample.endog, values=sample.endog.values[:, rows]),
+        controls=tuple(column.take(rows) for column in sample.controls),
+        factors=tuple(map(regroup, sample.factors)),
+        strata=regroup(sample.strata),
+        covariates=replace(
+            covariates,
+            numeric=tuple(column.take(rows) for column in covariates.numeric),
+            factors=tuple(map(regroup, covariates.factors)),
+        ),
+        observed=None,
     )
 
 

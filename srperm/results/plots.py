@@ -4,7 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from srperm.arrays import Floats
+from srperm.arrays import Bools, Floats
+from srperm.data.levels import spell
+from srperm.design.paths import Paths
 from srperm.extras import require
 from srperm.results.hypothesis import HypothesisTest
 from srperm.results.numbers import format_level, format_pvalue
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _INK, _FILL, _ACCENT, _GUIDE = "#1f4e79", "#cfe0f0", "#c0504d", "#666666"
+_MAX_NAMED_CLUSTERS, _MAX_NAMED_PERIODS = 60, 12
 
 
 def _axes(ax: "Axes | None", height: float = 4.0) -> "Axes":
@@ -122,6 +125,51 @@ def plot_region(region: ConfidenceRegion, estimate: Floats, ax: "Axes | None") -
     ax.plot(*estimate, "+", color=_ACCENT, markersize=10, label="estimate")
     ax.set(xlabel=_plain(region.names[0]), ylabel=_plain(region.names[1]))
     _legend_above(ax)
+    return ax
+
+
+def plot_paths(paths: Paths, has_outcome: Bools, ax: "Axes | None") -> "Axes":
+    """A panel's treatment: a line of cells for each cluster, by stratum and then by adoption."""
+    colors, count = require("matplotlib.colors", "plot"), len(paths.x)
+    ax = _axes(ax, 1.6 + 0.11 * min(max(count, 10), _MAX_NAMED_CLUSTERS))
+    in_use, order = paths.in_use, np.lexsort((*-paths.x.T[::-1], paths.strata.codes))
+    codes = np.unique(paths.periods[paths.periods >= 0])
+    cells = np.argsort(order)[in_use.nonzero()[0]]
+    columns = codes.searchsorted(paths.periods[paths.strata.codes][in_use])
+    x, opacity = np.full((count, codes.size), np.nan), np.zeros((count, codes.size))
+    x[cells, columns] = paths.x[in_use]
+    opacity[cells, columns] = np.where(has_outcome[in_use], 1.0, 0.35)
+    shades = colors.LinearSegmentedColormap.from_list("paths", [_FILL, _INK])
+    image = ax.imshow(x, shades, aspect="auto", interpolation="nearest", alpha=opacity)
+
+    values = np.unique(paths.x[in_use])
+    if values.size > 2:
+        ax.figure.colorbar(image, ax=ax, label=_plain(paths.name))
+    else:
+        for value, color in zip(values, (_FILL, _INK), strict=False):
+            ax.fill([], [], color=color, label=_plain(f"{paths.name} = {value:g}"))
+    if not has_outcome[in_use].all():
+        ax.fill([], [], color=_INK, alpha=0.35, linewidth=0, label="faded: no outcome")
+    if values.size <= 2 or not has_outcome[in_use].all():
+        _legend_above(ax)
+    if paths.strata.count <= _MAX_NAMED_CLUSTERS:
+        for end in paths.strata.sizes().cumsum()[:-1]:
+            ax.axhline(end - 0.5, color=_ACCENT, linewidth=1)
+
+    ticks = np.arange(0, codes.size, -(-codes.size // _MAX_NAMED_PERIODS))
+    names = spell(paths.period.levels[codes[ticks]])
+    slant: Any = {"rotation": 40, "ha": "right"} if sum(map(len, names)) > 50 else {}
+    ax.set_xticks(ticks, list(map(_plain, names)), **slant)
+    if count <= _MAX_NAMED_CLUSTERS:
+        ids = paths.ids.as_labels()
+        ax.set_yticks(range(count), list(map(_plain, spell(ids.levels[ids.values[order]]))), size=7)
+        ax.set_yticks(np.arange(count) - 0.5, minor=True)
+        ax.set_xticks(np.arange(codes.size) - 0.5, minor=True)
+        ax.grid(codes.size <= _MAX_NAMED_CLUSTERS, which="minor")
+        ax.tick_params(which="minor", length=0, grid_color="white")
+    else:
+        ax.set_yticks([])
+    ax.set(xlabel=_plain(paths.period.name), ylabel=_plain(f"{paths.ids.name} ({count:,})"))
     return ax
 
 
