@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from srperm.arrays import Floats, Ints
+from srperm.arrays import Bools, Floats, Ints
 from srperm.design.algebra import ROUNDING, length, rescale
 from srperm.design.groups import Groups, as_words, empty_slots, rows_by_group, starts_of
 from srperm.kernels.grouping import ClassRoom, sort_classes
@@ -31,6 +31,21 @@ class Layout:
     def n_units(self) -> int:
         """The number of units that can be permuted."""
         return int(self.starts[-1])
+
+    def take(self, strata: Bools) -> "Layout":
+        """The layout of some strata."""
+        sizes, n_moved = self.sizes[strata], self.n_moved[strata]
+        # A class belongs to the stratum in which its last moved unit lies.
+        class_sizes = self.class_sizes[strata.repeat(self.n_moved)[self.class_sizes.cumsum() - 1]]
+        log_arrangements = _log_factorials(sizes) - _log_factorials(sizes - n_moved)
+        log_arrangements -= _log_factorials(class_sizes)
+        return Layout(starts_of(sizes), sizes, n_moved, class_sizes, log_arrangements)
+
+
+def _log_factorials(counts: Ints) -> float:
+    """The sum of log(count!)."""
+    times = np.bincount(counts)
+    return sum(int(times[count]) * math.lgamma(count + 1) for count in times.nonzero()[0].tolist())
 
 
 class Centred(NamedTuple):

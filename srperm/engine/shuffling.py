@@ -100,15 +100,19 @@ class ShuffleJob:
         return out
 
 
+def weight_shares(tested: Tested) -> Floats | None:
+    """Each unit's share of its stratum's weight, if there are weights."""
+    if tested.weights is None:
+        return None
+    totals = np.add.reduceat(tested.weights, tested.layout.starts[:-1])
+    return tested.weights / totals.repeat(tested.layout.sizes)
+
+
 def plan_shuffles(
     tested: Tested, e: Floats, reference: ReferenceSet, passes: Ints, height: int, refit: bool
 ) -> ShuffleJob:
     """The job that sums `passes` over `reference`. With `refit`, variances use OLS residuals."""
     layout, ranked = tested.layout, reference.ranks is not None
-    shares = None
-    if tested.weights is not None:
-        totals = np.add.reduceat(tested.weights, layout.starts[:-1])
-        shares = tested.weights / totals.repeat(layout.sizes)
     # Long enough to repay loading a tile; short enough to share out, and to interrupt.
     block = min(128, -(-reference.size // 32), _BLOCK_WORK // (tested.x.size * len(tested.x)))
     return ShuffleJob(
@@ -117,7 +121,7 @@ def plan_shuffles(
         starts=layout.starts,
         n_moved=layout.n_moved,
         cuts=np.array([0, layout.n_moved.size]) if ranked else cut_tiles(layout),
-        shares=shares,
+        shares=weight_shares(tested),
         reference=reference,
         passes=passes,
         height=height,

@@ -41,7 +41,8 @@ class Stratified(Mechanism):
             self.tested, self._basis = centre_tested(self.units, sample.x)
         else:
             self.tested = centre_assigned(self.units, sample.assigned, sample.moderation.sources)
-        self.sampler, self.x_error = choose_sampler(self.tested, settings), self.tested.error
+        self.sampler = choose_sampler(self.tested, settings, sample.n_obs)
+        self.x_error = self.tested.error
 
         layout = self.units.layout
         self.n_uninformative_strata = self.strata.count - layout.sizes.size

@@ -1,0 +1,1 @@
+"""The pooled sampler, which docs/sampler.md explains and proves exact."""

@@ -1,0 +1,112 @@
+"""Members that pick one arrangement of each stratum from a pool of rotations."""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from srperm.arrays import Bools, Floats, Ints
+from srperm.design.design import Tested
+from srperm.engine.reference import ReferenceSet, seed_words
+from srperm.engine.runner import Runner
+from srperm.samplers.pooled import costs
+from srperm.samplers.pooled.rounding import too_close
+from srperm.samplers.pooled.rounds import Rounds, observed_sums
+from srperm.samplers.pooled.sizes import Pools, count_rounds, size_pools, stratum_leverages
+from srperm.samplers.shuffle import Shuffles
+from srperm.samplers.strata import WithinStrata, tables_from
+
+
+class Plan(NamedTuple):
+    """A pool for every stratum, and the seconds that it would save."""
+
+    pools: Pools
+    n_rounds: int
+    leverages: Floats
+    savings: Floats
+
+
+def plan_pools(tested: Tested, size: int) -> Plan:
+    """What pooling would take, for a reference set of `size` members."""
+    sizes, leverages = tested.layout.sizes, stratum_leverages(tested)
+    n_rounds = count_rounds(sizes, size)
+    n_members = -(-size // n_rounds)
+    pools = size_pools(sizes, leverages, n_members)
+    savings = size * costs.shuffling(tested) - n_rounds * costs.pooling(pools, n_members, tested)
+    return Plan(pools, n_rounds, leverages, savings)
+
+
+class Pooled(WithinStrata):
+    """Pays once for the rows of the `is_pooled` strata. The others are shuffled, and sums add."""
+
+    name = "pooled"
+    exhaustive = False
+
+    def __init__(self, tested: Tested, plan: Plan, is_pooled: Bools, size: int, seed: int) -> None:
+        super().__init__(tested)
+        self.size, self.is_pooled, self.leverages = size, is_pooled, plan.leverages
+        shuffle_key, pool_key, _ = seed_words(seed)
+        self.shuffled = None
+        if not is_pooled.all():
+            reference = ReferenceSet(size, "independent", shuffle_key, None)
+            self.shuffled = Shuffles.over(_some_strata(tested, ~is_pooled), reference)
+            tested = _some_strata(tested, is_pooled)
+        self.rounds = Rounds(tested, plan.pools.take(is_pooled), size, plan.n_rounds, pool_key)
+
+    def fill(self, e: Floats, runner: Runner, width: int) -> Floats:
+        others, n_tables = np.zeros((1, 1)), len(e) // width
+        if self.shuffled is not None:
+            units = np.tile(self.is_pooled.repeat(self.tested.layout.sizes), self._n_copies)
+            others = self.shuffled.fill(e.compress(~units, axis=1), runner, width)
+            e = e.compress(units, axis=1)
+        transformed = tables_from(self.sums, self.rounds.tested, e, runner, width)
+        tables = (transformed[:, :-1] + others).reshape(n_tables, -1, self.size)
+        others = np.broadcast_to(others, (len(transformed), self.size)).reshape(tables.shape)
+        for j, errors in enumerate(transformed[:, -1].reshape(n_tables, -1)):
+            members = 1 + too_close(tables[j], errors, self.k, width)[1:].nonzero()[0]
+            if members.size:
+                sums, own = partial(self.rounds.sum_directly, members), e[j * width :][:width]
+                direct = tables_from(sums, self.rounds.tested, own, runner, width)
+                tables[j][:, members] = direct + others[j][:, members]
+        return tables.reshape(-1, self.size)
+
+    def sums(self, e: Floats, passes: Ints, height: int, runner: Runner) -> Floats:
+        """The pooled strata's part by FFT, with one more column that bounds its errors."""
+        return self.rounds.transform(e, passes, height, runner)
+
+    def observed_alone(self) -> WithinStrata:
+        return _Observed(self.tested)
+
+    def standard_error(self, share: float, e: Floats, mix: Floats) -> float:
+        layout = self.tested.layout
+        residual = np.einsum("a,an->n", mix / np.abs(mix).max(), e).reshape(self._n_copies, -1)
+        squares = np.add.reduceat(np.square(residual, out=residual), layout.starts[:-1], axis=1)
+        variances = self.leverages * squares.sum(axis=0) / (layout.sizes - 1)
+        shares = variances[self.is_pooled] / (variances.sum() or 1.0)
+        noise = self.rounds.pools.noise(shares) / (self.rounds.edges.size - 1)
+        return math.sqrt(share * (1 - share) * (1 / self.size + noise))
+
+    @property
+    def _n_copies(self) -> int:
+        """How many moderated copies of the units each row of e holds."""
+        return len(self.tested.sources or (0,))
+
+
+class _Observed(WithinStrata):
+    name, size, exhaustive = Pooled.name, 1, False
+
+    def sums(self, e: Floats, passes: Ints, height: int, runner: Runner) -> Floats:
+        return observed_sums(self.tested, e, passes, height)
+
+    def observed_alone(self) -> WithinStrata:
+        return self
+
+
+def _some_strata(tested: Tested, strata: Bools) -> Tested:
+    units = strata.repeat(tested.layout.sizes)
+    return tested._replace(
+        layout=tested.layout.take(strata),
+        x=tested.x.compress(units, axis=1),
+        weights=None if tested.weights is None else tested.weights[units],
+    )
