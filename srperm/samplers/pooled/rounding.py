@@ -21,13 +21,14 @@ def too_close(table: Floats, errors: Floats, k: int, width: int) -> Bools:
     `table` is (sums, members) for k scores and mixes of `width` columns; `errors` is (sums,).
     """
     rows, size = _gram_rows(k, width), k * width
-    scores, gram = errors[:size], errors[rows]
     typical = np.sqrt(table[rows.diagonal()].mean(axis=1).clip(1e-300))
-    # |z'ΔGz| ≤ Σ z²(ΔG's weighted row sums) and (z'Δg)² ≤ size Σ z²Δg². As 2√W ≤ 1 + W, the shares
-    # add, and each gets half of what is allowed.
-    margin = typical * (gram / typical).sum(axis=1) / (_ALLOWED / 2)
-    margin = np.maximum(margin, size * (scores / (_ALLOWED / 2)) ** 2)
-    margin[gram.diagonal() == 0] = -1.0  # A perfect fit's zeros are exact.
+    # With each product in units of its typical size, |z'Δg| ≤ in_score |z| and |z'ΔGz| ≤ in_gram |z|².
+    # As 2√W ≤ 1 + W, if z'Gz ≥ λ|z|² then W moves by in_score/√λ + in_gram/λ of 1 + W at most.
+    in_score = np.linalg.norm(errors[:size] / typical)
+    in_gram = (errors[rows] / np.outer(typical, typical)).sum(axis=1).max()
+    root = (in_score + np.sqrt(in_score**2 + 4 * _ALLOWED * in_gram)) / (2 * _ALLOWED)
+    # A perfect fit's zeros are exact.
+    margin = np.where(errors[rows.diagonal()] > 0, (root * typical) ** 2, -1.0)
     step = max(1, _ENTRIES_AT_ONCE // rows.size)
     blocks = (table[:, first : first + step][rows] for first in range(0, table.shape[1], step))
     return ~np.concatenate([_exceeds(block, margin) for block in blocks])

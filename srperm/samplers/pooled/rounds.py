@@ -21,7 +21,6 @@ from srperm.samplers.pooled.terms import list_terms
 _TASK_SECONDS = 3e-3, 0.05
 _FEWEST_TASKS = 8
 _TERMS_PER_TASK = 20
-_DIRECT_VALUES = 2**20  # A task of direct sums draws its orders anew, which this many units repay.
 
 
 class Rounds:
@@ -79,10 +78,14 @@ class Rounds:
             step = max(32, int(4 * _TASK_SECONDS[1] / each[strata].sum()))
             for turn, (low, high) in enumerate(pairwise(members.searchsorted(self.edges))):
                 firsts = range(low, high, step)
-                places += [(slice(first, min(first + step, high)), turn, strata) for first in firsts]
+                places += [
+                    (slice(first, min(first + step, high)), turn, strata) for first in firsts
+                ]
         jobs = _Jobs(self, e)
         calls = (
-            partial(jobs.of(turn, strata).sum_directly, passes, height, members[at] - self.edges[turn])
+            partial(
+                jobs.of(turn, strata).sum_directly, passes, height, members[at] - self.edges[turn]
+            )
             for at, turn, strata in places
         )
         tasks = map(Task, calls, _shares(members.size, len(places)))

@@ -33,7 +33,10 @@ def terms_to_centre(terms: Sequence[Term]) -> list[Term]:
 
 
 def centre(
-    term: Term, sums: Mapping[Term, Floats], totals: Mapping[tuple[int, ...], Floats], sign: int = -1
+    term: Term,
+    sums: Mapping[Term, Floats],
+    totals: Mapping[tuple[int, ...], Floats],
+    sign: int = -1,
 ) -> Floats:
     """Expand Σ(x - m)e or Σ(x - m)(x' - m')ee', where `totals` holds the sums of e's products.
 

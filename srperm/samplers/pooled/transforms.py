@@ -44,7 +44,7 @@ def relative_error(length: int) -> float:
     The form is that of Percival's (2003) worst case. The constant is smaller, as the worst case has
     every rounding err the same way; the tests hold it to several times the largest error found.
     """
-    return 2.0**-53 * (4 + math.log2(length))
+    return 2.0**-53 * (16 + math.log2(length))
 
 
 def fill_pools(
@@ -59,7 +59,7 @@ def fill_pools(
         spread = {product: total.repeat(n_entries) for product, total in totals.items()}
         sizes = {product: np.abs(total) for product, total in totals.items()}
         entries = np.array([centre(term, sums, spread) for term in terms])
-        bounds = np.array([(1 + len(t.x)) * centre(t, largest, sizes, sign=1) for t in terms])
+        bounds = np.array([len(t.x) * centre(t, largest, sizes, sign=1) for t in terms])
     return Filled(entries, relative_error(batch.pools.lengths[0]) * bounds.sum(axis=1))
 
 

@@ -1,0 +1,53 @@
+"""Build a pooled sampler, and read its members back without any of its own code."""
+
+import numpy as np
+
+from srperm.design.design import centre_tested
+from srperm.design.groups import one_group
+from srperm.design.sample import Variables
+from srperm.design.units import sort_units
+from srperm.engine.runner import Runner
+from srperm.samplers.pooled.sampler import Pooled, plan_pools
+
+ALONE = Runner(threads=1, progress=False)
+
+
+def pooled(X, strata, size, seed=0, weights=None, smallest=2):
+    """The sampler that pools strata of `smallest` rows or more, and the rows in its order."""
+    x = np.array(X, float).reshape(len(strata), -1).T.copy()
+    units = sort_units(x, one_group(len(strata)).split_by([np.asarray(strata)]), weights=weights)
+    tested, _ = centre_tested(units, Variables(tuple("abcdef"[: len(x)]), x))
+    is_pooled = tested.layout.sizes >= smallest
+    return Pooled(tested, plan_pools(tested, size), is_pooled, size, seed), units.rows
+
+
+def arrangements(sampler):
+    """Every member's x, as (members, columns, units): the scores of e = 1 at one unit alone."""
+    tested = sampler.tested
+    (k, n), starts = tested.x.shape, tested.layout.starts
+    found = sampler.tabulate(np.eye(n), ALONE, width=1)[:, :k].transpose(2, 1, 0)
+    out = np.empty_like(found)
+    for low, high in zip(starts, starts[1:], strict=False):
+        # Each must hold the stratum's own rows of x, which then replace the FFT's blurred ones.
+        own, theirs = tested.x[:, low:high], found[:, :, low:high]
+        theirs = theirs - theirs.mean(axis=2, keepdims=True) + own.mean(axis=1, keepdims=True)
+        generic = np.pi ** -np.arange(k)
+        ranks = (generic @ theirs).argsort().argsort()
+        out[:, :, low:high] = own[:, (generic @ own).argsort()][:, ranks].transpose(1, 0, 2)
+        np.testing.assert_allclose(out[:, :, low:high], theirs, rtol=0, atol=1e-9)
+        if tested.weights is not None:
+            means = np.average(out[:, :, low:high], 2, tested.weights[low:high], keepdims=True)
+            out[:, :, low:high] -= means
+    return out
+
+
+def direct_table(x, e):
+    """The (sums, members) table for members `x`; `e` is (columns, scores or 1, units)."""
+    products = x.astype(np.longdouble)[:, :, np.newaxis] * e.transpose(1, 0, 2)
+    k, q = products.shape[1:3]
+    rows = [products[:, i, a] for i in range(k) for a in range(q)]
+    rows += [
+        (products[:, i, a] * products[:, j, b] + products[:, i, b] * products[:, j, a]) / 2
+        for i in range(k) for j in range(i + 1) for a in range(q) for b in range(a + 1)
+    ]  # fmt: skip
+    return np.array(rows).sum(axis=2).astype(float)

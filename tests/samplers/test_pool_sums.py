@@ -1,0 +1,120 @@
+"""The pooled sampler's tables against direct sums over the same arrangements."""
+
+import numpy as np
+import pytest
+
+import srperm
+from srperm.samplers.pooled import rounds, sampler, sizes
+from tests.samplers.pooling import ALONE, arrangements, direct_table, pooled
+
+SIZES = {
+    "quick lengths": [8, 8, 8, 8, 8, 20, 45],
+    "primes": [23, 31, 97],
+    "padded beside quick": [64, 31, 29, 2],
+    "mixed with pairs": [2] * 12 + [60, 3, 3, 41],
+    "windows": [301, 12, 160],
+    "rounds": [37, 10, 3],
+}
+
+
+@pytest.fixture(params=SIZES)
+def shape(request, monkeypatch):
+    """The strata, and the options that take each path."""
+    strata = np.random.default_rng(0).permutation(
+        np.arange(len(s := SIZES[request.param])).repeat(s)
+    )
+    if request.param == "windows":
+        monkeypatch.setattr(sizes, "_SHORTEST_WINDOW", 1)
+        return strata, {"size": 11}
+    if request.param == "rounds":
+        monkeypatch.setattr(sizes, "_ROUND", (16, 16))
+    return strata, {"size": 70, "smallest": 4 if "pairs" in request.param else 2}
+
+
+@pytest.mark.parametrize("by_fft", [True, False])
+@pytest.mark.parametrize(("k", "q", "weighted"), [(1, 2, False), (1, 2, True), (2, 3, True)])
+def test_every_member_has_the_direct_sums_of_one_arrangement(
+    shape, k, q, weighted, by_fft, monkeypatch
+):
+    (strata, options), rng = shape, np.random.default_rng(1)
+    weights = rng.lognormal(size=strata.size) if weighted else None
+    members, _ = pooled(rng.normal(size=(strata.size, k)), strata, weights=weights, **options)
+    monkeypatch.setattr(sampler, "too_close", lambda table, *_: np.zeros(table.shape[1], bool))
+    x, e = arrangements(members), rng.normal(size=(q, strata.size))
+    monkeypatch.setattr(sampler, "too_close", lambda t, *_: np.full(t.shape[1], not by_fft))
+    np.testing.assert_allclose(x[0], members.tested.x, atol=1e-12)
+    assert len(np.unique(x, axis=0)) > 0.9 * members.size
+    expected = direct_table(x, e[:, np.newaxis])
+    np.testing.assert_allclose(members.tabulate(e, ALONE)[0], expected, atol=1e-10)
+    np.testing.assert_allclose(members.observed_alone().tabulate(e, ALONE)[0], expected[:, :1])
+
+
+def test_the_shapes_take_the_paths_that_they_name(shape, request):
+    strata, options = shape
+    members, _ = pooled(np.arange(strata.size), strata, **options)
+    pools, name = members.rounds.pools, request.node.callspec.id
+    assert (pools.lengths == pools.sizes).all() == (name == "quick lengths")
+    assert (pools.n_blocks > 1).any() == (name == "windows")
+    assert (members.shuffled is not None) == ("pairs" in name)
+    assert (members.rounds.edges.size > 2) == (name == "rounds")
+
+
+def test_moderated_copies_of_e_see_the_same_members(shape):
+    (strata, options), rng = shape, np.random.default_rng(2)
+    members, _ = pooled(rng.normal(size=(strata.size, 2)), strata, **options)
+    x, sources = arrangements(members), (0, 0, 1)
+    tested = members.tested._replace(sources=sources)
+    plan = sampler.plan_pools(tested, members.size)
+    moderated = sampler.Pooled(tested, plan, members.is_pooled, members.size, 0)
+    e = rng.normal(size=(2, 3, strata.size))
+    table = moderated.tabulate(e.reshape(2, -1), ALONE)[0]
+    np.testing.assert_allclose(table, direct_table(x[:, sources], e), atol=1e-10)
+
+
+def test_a_table_has_the_same_bits_alone_and_among_others(shape):
+    (strata, options), rng = shape, np.random.default_rng(3)
+    members, _ = pooled(rng.normal(size=strata.size), strata, **options)
+    e = rng.normal(size=(14, strata.size))
+    together = members.tabulate(e, ALONE, width=2)
+    for j in (0, 3, 6):
+        alone = members.tabulate(e[2 * j : 2 * j + 2], ALONE)[0]
+        np.testing.assert_allclose(together[j], alone, rtol=0, atol=1e-12 * bool(members.shuffled))
+
+
+HARD = {
+    "normal": lambda rng, n: rng.normal(size=n),
+    "rare": lambda rng, n: (np.arange(n) < 2) * 1.0,
+    "balanced": lambda rng, n: np.arange(n) % 2.0,
+    "outlier": lambda rng, n: rng.normal(size=n) + 1e8 * (np.arange(n) == 0),
+    "heavy": lambda rng, n: rng.lognormal(0, 3, n),
+}
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("n", [7, 64, 101, 375])
+def test_the_bound_on_rounding_is_well_above_the_error(n, weighted):
+    rng, worst = np.random.default_rng(n), 0.0
+    for x_kind in HARD.values():
+        weights = rng.lognormal(size=n) if weighted else None
+        members, _ = pooled(x_kind(rng, n), np.zeros(n), 100, weights=weights)
+        x = arrangements(members)
+        for e_kind in HARD.values():
+            e = np.array([e_kind(rng, n), members.tested.x[0]])
+            e -= e.mean(axis=1, keepdims=True)
+            table = rounds_table(members, e)
+            errors = np.abs(table[:, :-1] - direct_table(x, e[:, np.newaxis]))[:, 1:]
+            worst = max(worst, (errors / table[:, -1:]).max())
+    assert 0.001 < worst < 1 / 3, worst
+
+
+def rounds_table(members, e):
+    return sampler.tables_from(members.sums, members.tested, e, ALONE, len(e))
+
+
+def test_ordinary_data_need_no_direct_sums(monkeypatch):
+    monkeypatch.delattr(rounds.Rounds, "sum_directly")
+    rng = np.random.default_rng(0)
+    X, strata = rng.normal(size=(6000, 2)), np.arange(6000) % 7
+    for y in (rng.normal(size=6000), rng.random(6000) < 0.002, 2 * X[:, 0]):
+        for x in (X[:, 0], X[:, 0] > 0, X):
+            srperm.fit(y, x, strata=strata, sampler="pooled", n_permutations=500, rng=0).test(1)
