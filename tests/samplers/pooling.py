@@ -1,5 +1,7 @@
 """Build a pooled sampler, and read its members back without any of its own code."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from srperm.design.design import centre_tested
@@ -27,7 +29,7 @@ def arrangements(sampler):
     (k, n), starts = tested.x.shape, tested.layout.starts
     found = sampler.tabulate(np.eye(n), ALONE, width=1)[:, :k].transpose(2, 1, 0)
     out = np.empty_like(found)
-    for low, high in zip(starts, starts[1:], strict=False):
+    for low, high in pairwise(starts):
         # Each must hold the stratum's own rows of x, which then replace the FFT's blurred ones.
         own, theirs = tested.x[:, low:high], found[:, :, low:high]
         theirs = theirs - theirs.mean(axis=2, keepdims=True) + own.mean(axis=1, keepdims=True)

@@ -75,7 +75,7 @@ def test_joint_tests_and_the_step_down_agree_with_the_shuffles():
         srperm.fit(**data, sampler=kind, n_permutations=SIZE, rng=0)
         for kind in ("pooled", "shuffle")
     )
-    grid = [0.1, 0, 0] + np.random.default_rng(0).normal(0, 0.01, (40, 3))
+    grid = np.random.default_rng(0).normal([0.1, 0, 0], 0.01, (40, 3))
     assert_agree(ours.test(grid[0]), theirs.test(grid[0]))
     assert ours.pvalues(grid)[:3].tolist() == [ours.test(null).pvalue for null in grid[:3]]
     Y, x = np.random.default_rng(1).normal(size=(1500, 4)), data["X"][:, 0]

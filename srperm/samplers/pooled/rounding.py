@@ -22,7 +22,7 @@ def too_close(table: Floats, errors: Floats, k: int, width: int) -> Bools:
     """
     rows, size = _gram_rows(k, width), k * width
     typical = np.sqrt(table[rows.diagonal()].mean(axis=1).clip(1e-300))
-    # With each product in units of its typical size, |z'Δg| ≤ in_score |z| and |z'ΔGz| ≤ in_gram |z|².
+    # In units of the products' typical sizes, |z'Δg| ≤ in_score |z| and |z'ΔGz| ≤ in_gram |z|².
     # As 2√W ≤ 1 + W, if z'Gz ≥ λ|z|² then W moves by in_score/√λ + in_gram/λ of 1 + W at most.
     in_score = np.linalg.norm(errors[:size] / typical)
     in_gram = (errors[rows] / np.outer(typical, typical)).sum(axis=1).max()

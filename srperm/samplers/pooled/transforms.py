@@ -73,13 +73,13 @@ def _correlate(
     of_e = _Products(e, [term.e for term in terms], e_firsts.size, length)
     pairs = np.array([(of_x.products.index(t.x), of_e.products.index(t.e)) for t in terms])
     spectra = np.empty((len(terms), owners.size, length // 2 + 1), np.complex128)
-    bounds, totals = np.zeros((len(terms), e_firsts.size)), 0.0
+    bounds, totals = (np.zeros((len(a), e_firsts.size)) for a in (terms, of_e.products))
     for block, (x_rows, e_rows) in enumerate(_blocks(batch, owners, x_firsts, e_firsts)):
         x_lengths = np.maximum.reduceat(of_x.load(batch.orders, x_rows), first_rows, axis=1)
         e_lengths = of_e.load(batch.orders, e_rows)
         bounds += x_lengths[pairs[:, 0]] * e_lengths[pairs[:, 1]]
         u, v = of_x.transform(), of_e.transform()
-        totals = totals + v[:, :, 0]
+        totals += v[:, :, 0]
         cross_spectra(u, v, pairs, owners, block > 0, spectra.view(np.float64))
     lags = np.fft.irfft(spectra, length)
     if (pools.n_rotations == length).all():
@@ -87,7 +87,7 @@ def _correlate(
     else:
         entries = np.empty((len(terms), pools.n_entries.sum()))
         drop_padding(lags, pools.n_rotations[owners], entries)
-    return entries, bounds, dict(zip(of_e.products, np.asarray(totals), strict=True))
+    return entries, bounds, dict(zip(of_e.products, totals, strict=True))
 
 
 def _blocks(
