@@ -24,7 +24,8 @@ class Measure(NamedTuple):
     noun: str
     values: Floats
     limit: float  # The ratio to the typical cluster that is worth a warning.
-    remedy: str
+    if_more: str  # What follows if they have more of it than the rest,
+    if_less: str  # and if they have less.
 
 
 def describe_unlike(sample: Sample, paths: Paths, in_order: SortedPaths) -> str | None:
@@ -33,7 +34,7 @@ def describe_unlike(sample: Sample, paths: Paths, in_order: SortedPaths) -> str 
     n_few = int(np.count_nonzero(is_few))
     if n_few > FEW_CLUSTERS:
         return None
-    for noun, values, limit, remedy in _measures(sample, paths):
+    for noun, values, limit, if_more, if_less in _measures(sample, paths):
         values = values[in_order.clusters]
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios = values[is_few] / _medians(values, homes, ~is_few)[homes[is_few]]
@@ -46,7 +47,7 @@ def describe_unlike(sample: Sample, paths: Paths, in_order: SortedPaths) -> str 
             f"only {plural(n_few, 'cluster')} {'is' if n_few == 1 else 'are'} "
             f"{_what_sets_apart(paths, in_order.clusters[~is_few])}, and cluster {cluster} has "
             f"{ratios[worst]:.3g} times the {noun} of a typical other one, so unless paths were "
-            f"assigned at random the test can reject far too often; {remedy}."
+            f"assigned at random the test can {if_more if ratios[worst] > 1 else if_less}."
         )
     return None
 
@@ -56,11 +57,14 @@ def _measures(sample: Sample, paths: Paths) -> list[Measure]:
     n_rows, n_cells = observed.sum(axis=1), np.count_nonzero(observed, axis=1)
     weights = sample.regression_weights
     totals = n_rows if weights is None else paths.totals(weights).sum(axis=1)
-    even_out = "use unweighted means of the cells, or strata of clusters of similar size"
+    alike = "strata of clusters of similar size"
+    large = f"reject far too often; use unweighted means of the cells, or {alike}"
+    small = f"be far from its level; use {alike}"  # A small cluster's means are the noisiest.
+    gaps = "be far from its level; keep the periods that all of them have"
     return [
-        Measure("weight", totals / np.maximum(n_rows, 1), 1.5, even_out),
-        Measure("rows per cell", n_rows / np.maximum(n_cells, 1), 1.5, even_out),
-        Measure("observed periods", n_cells * 1.0, 1.1, "keep the periods that all of them have"),
+        Measure("weight", totals / np.maximum(n_rows, 1), 1.5, large, small),
+        Measure("rows per cell", n_rows / np.maximum(n_cells, 1), 1.5, large, small),
+        Measure("observed periods", n_cells * 1.0, 1.1, gaps, gaps),
     ]
 
 
