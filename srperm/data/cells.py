@@ -9,10 +9,12 @@ from decimal import Decimal
 
 import numpy as np
 
-from srperm.arrays import Array
+from srperm.data.names import name_key
 
 SPREADSHEET_ERRORS = frozenset(
     {"#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"}
+    | {"#ERROR!", "#NV", "#WERT!", "#BEZUG!", "#ZAHL!", "#VALEUR!", "#NOMBRE!", "#N/D", "#VALOR!"}
+    | {"#¡DIV/0!", "#¡VALOR!", "#¡REF!", "#¡NUM!", "#VALORE!", "#N/B", "#WAARDE!", "#DEEL/0!"}
 )
 MISSING = frozenset(
     {"", ".", "NA", "na", "N/A", "n/a", "NaN", "nan", "NAN", "NULL", "null", "<NA>", "NaT"}
@@ -27,10 +29,15 @@ _ANSWERS = (
 )
 _SPACERS = " \u00a0\u202f\u2009'\u2019"
 _INVISIBLE = str.maketrans("\u00a0", " ", "\u200b\u200e\u200f\u2060\ufeff")
+_WIDE_MARKS = str.maketrans("．，－＋\u2013\u066b", ".,-+-.")
 _ID = re.compile(r"[-+]?(?:0\d+|\d{16,})", re.ASCII)
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?", re.ASCII)
 
 _AMOUNT = re.compile(rf"(\D*?)\s*[-+\u2212]?(?:\d[\d.,{_SPACERS}]*|\.\d+)\s*(\D*[23]?)")
+# Accountants' negatives, spreadsheets' marks for text, feet and inches, and sums such as "Q9.50".
+_DRESSED = re.compile(
+    r"""\([\d.,]+\)|'[\d.,]+|="[\d.,]+"|\d' ?\d\d?"?|\d{1,3}(?:_\d{3})+"""
+    r"|[^\W\d]{1,3} ?[\d,]+\.\d\d|[\d,]+\.\d+ ?[^\W\d]+"
+)
 _CURRENCIES = re.compile(
     r"rs|rp|rm|kr|ksh|tsh|ush|tk|zł|kč|ft|usd|eur|gbp|inr|jpy|cny|rmb|chf|cad|aud|brl|mxn|cop"
     r"|zar|kes|ngn|ugx|tzs|ghs|bdt|pkr|idr|php|sek|nok|dkk|pln|rub|f?cfa|元|円"
@@ -62,6 +69,13 @@ def as_seen(cell: str) -> str:
     return cell.strip()
 
 
+def _in_ascii(cell: str) -> str:
+    """A numeral of any script, or in full-width characters, in ASCII's digits and marks."""
+    if cell.isascii():
+        return cell
+    return "".join(str(unicodedata.decimal(c, c)) for c in cell).translate(_WIDE_MARKS)
+
+
 def is_number(value: object) -> bool:
     """Whether a Python object is a real number. Text is not."""
     return isinstance(value, numbers.Real | Decimal | np.bool_) and not isinstance(
@@ -71,6 +85,7 @@ def is_number(value: object) -> bool:
 
 def is_numeral(cell: str) -> bool:
     """Whether text is a number with either decimal mark."""
+    cell = _in_ascii(cell)
     return bool(_NUMBER["."].fullmatch(cell) or _NUMBER[","].fullmatch(cell))
 
 
@@ -78,7 +93,7 @@ def to_number(cell: str, decimal: str) -> int | float | None:
     """The number that text spells, if any."""
     if cell.isascii() and cell.isdigit() and len(cell) < 40:
         return int(cell)
-    if not _NUMBER[decimal].fullmatch(cell):
+    if not _NUMBER[decimal].fullmatch(cell := _in_ascii(cell)):
         return None
     plain = cell.translate(_TO_PLAIN[decimal])
     return int(plain) if plain.lstrip("+-").isdigit() and len(plain) < 40 else float(plain)
@@ -111,6 +126,11 @@ def answers(cells: Collection[object]) -> list[int] | None:
     return None
 
 
+def loosely(cell: str) -> str:
+    """A label without the differences that are more often slips than meant."""
+    return name_key(cell).rstrip(".") or cell
+
+
 def other_answers(cells: Collection[object]) -> list[object]:
     """The cells that are neither yes nor no, if both of those are spelt out too."""
     found = {_ANSWERS[-1].get(str(cell).casefold()) for cell in cells}
@@ -120,7 +140,7 @@ def other_answers(cells: Collection[object]) -> list[object]:
 def amounts(cells: Collection[object]) -> list[object]:
     """The cells such as "$10" or "10 kg", if they are the rule. "T1", "1st" and "3B" are names."""
     found = {cell: match for cell in cells if (match := _AMOUNT.fullmatch(str(cell)))}
-    suffixes = {match[2] for match in found.values()}
+    suffixes = {match[2].removesuffix("s") for match in found.values()}
     # Any word is a unit when it follows every number, after a space.
     shared = len(found) > 1 and len(suffixes) == 1 and min(suffixes)[:2].isalpha()
     measured = [
@@ -128,8 +148,11 @@ def amounts(cells: Collection[object]) -> list[object]:
         for cell, match in found.items()
         if _has_unit(match[1], match[2])
         or (shared and not match[1] and str(cell).endswith(" " + match[2]))
+        or _DRESSED.fullmatch(str(cell))
     ]
-    return measured if len(measured) >= 0.8 * len(cells) else []
+    # Doses beside "placebo" name arms, and "1d" beside "1c" is a class, but "1.5k" is a sum.
+    share = 0.5 if len(found) == len(cells) and "." in "".join(map(str, measured)) else 0.8
+    return measured if len(measured) >= share * len(cells) else []
 
 
 def _has_unit(before: str, after: str) -> bool:
@@ -139,15 +162,3 @@ def _has_unit(before: str, after: str) -> bool:
         return not after and bool(_CURRENCIES.fullmatch(before.casefold().rstrip(".")))
     unit = after.rstrip(".") if len(after) == 1 else after.casefold().rstrip(".")
     return bool(_UNITS.fullmatch(unit) or _CURRENCIES.fullmatch(unit))
-
-
-def iso_dates(cells: Collection[object]) -> Array | None:
-    """The dates, if each cell is one such as "2020-02-15" or is missing."""
-    if all(cell in MISSING for cell in cells) or not all(
-        isinstance(cell, str) and (cell in MISSING or _ISO_DATE.fullmatch(cell)) for cell in cells
-    ):
-        return None
-    try:
-        return np.array(["NaT" if cell in MISSING else cell for cell in cells], "datetime64[us]")
-    except ValueError:
-        return None

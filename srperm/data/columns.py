@@ -1,6 +1,7 @@
 """A column as it was given, and the views that give it a type for each use."""
 
 import contextlib
+import datetime
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from srperm.arrays import Array, Bools, Floats, Ints
-from srperm.data import cells
+from srperm.data import cells, dates
 from srperm.data.levels import (
+    chronological_order,
     factorize,
     natural_order,
     number_array,
@@ -17,10 +19,12 @@ from srperm.data.levels import (
     spell,
     used_levels,
 )
+from srperm.data.notes import merger_note
 from srperm.data.origin import Origin, Recoding
 from srperm.data.text import Text
 from srperm.data.value_labels import Labelled
 
+_TIMES = (np.datetime64, np.timedelta64, datetime.date, datetime.time, datetime.timedelta)
 _MAX_CHECKED = 5000  # More labels than this, in a frame, are ids: reading each would cost a fit.
 
 
@@ -60,6 +64,11 @@ class Column:
             note = f"{self.name!r} is used as stored, in {unit} since {epoch.astype('M8[D]')}."
             return replace(self, values=counts, notes=(*self.notes, note), origin=Origin())
         coded, text = self._text()
+        if len(coded.levels) and all(isinstance(level, _TIMES) for level in coded.levels):
+            raise TypeError(
+                f"{self.title} must hold real numbers, but it holds dates or times; "
+                "convert them to numbers in a unit of your choice, such as days."
+            )
         return coded._recoded(text.as_numbers())
 
     def as_term(self) -> "Column":
@@ -83,6 +92,9 @@ class Column:
 
     def as_groups(self) -> "Column":
         """Values that are equal exactly when the labels are. They need not be codes."""
+        if self.origin.spellings:
+            notes = (*self.notes, merger_note(self.name, *self.origin.spellings))
+            return replace(self, notes=notes, origin=replace(self.origin, spellings=None))
         if self.levels is None or self.origin.kind == "array" or self._holds_ids():
             return self
         coded, text = self._text()
@@ -109,15 +121,16 @@ class Column:
         return labels._recoded(Recoding(spell(labels.levels), False))
 
     def as_dates(self) -> "Column | None":
-        """The column as ``datetime64``, if it holds dates or their ISO text."""
+        """The column as ``datetime64``, if it holds dates or their text."""
         if self.levels is None and self.values.dtype.kind != "U":
             return self if self.values.dtype.kind == "M" else None
-        coded = self._coded()
-        dates = coded.levels if coded.levels.dtype.kind == "M" else cells.iso_dates(coded.levels)
-        if dates is None:
+        coded, text = self._text()
+        times, notes = (coded.levels, ()) if coded.levels.dtype.kind == "M" else text.as_dates()
+        if times is None:
             return None
-        values = np.append(dates, np.datetime64("NaT"))[coded.values]
-        return Column(self.name, self.title, values, np.isnat(values), None, self.notes, True)
+        values = np.append(times, np.datetime64("NaT"))[coded.values]
+        notes = (*self.notes, *notes)
+        return Column(self.name, self.title, values, np.isnat(values), None, notes, True)
 
     def take(self, rows: Bools | Ints) -> "Column":
         """The column at `rows`, which is a mask or a list of positions."""
@@ -170,19 +183,22 @@ class Column:
 
     def _sorted(self) -> "Column":
         coded = self._coded()
-        codes, levels, ordered = coded.values, coded.levels, self.ordered
+        codes, levels, ordered, notes = coded.values, coded.levels, self.ordered, self.notes
         if not self.is_category:
             with contextlib.suppress(TypeError):  # Labels of mixed types stay as they first appear.
                 order = natural_order(levels)
+                ordered = levels.dtype.kind in "biufmM" or all(map(cells.is_number, levels))
+                if not (ordered := ordered or dates.iso_dates(levels.tolist()) is not None):
+                    by_date, said = chronological_order(self.name, levels)
+                    order, ordered = (order, False) if by_date is None else (by_date, True)
+                    notes += said
                 codes = np.append(np.argsort(order), -1).astype(np.int32)[codes]
                 levels = levels[order]
-                ordered = levels.dtype.kind in "biufmM" or all(map(cells.is_number, levels))
-                ordered = ordered or cells.iso_dates(levels) is not None
         if self.origin.bare_integers and levels.dtype.kind == "f":
             levels = object_array([int(n) if n.is_integer() else n for n in levels.tolist()])
         missing = codes < 0
         return Column(
-            self.name, self.title, codes, missing if missing.any() else None, levels, self.notes,
+            self.name, self.title, codes, missing if missing.any() else None, levels, notes,
             ordered, is_category=True,
         )  # fmt: skip
 

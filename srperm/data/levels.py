@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from srperm.arrays import Array, Bools, Ints
+from srperm.data import dates
+from srperm.notices import warn
 
 
 def object_array(values: Sequence[object]) -> Array:
@@ -58,6 +60,20 @@ def natural_order(levels: Array) -> Ints:
     return np.array(sorted(range(len(levels)), key=levels.tolist().__getitem__), np.intp)
 
 
+def chronological_order(name: str, levels: Array) -> tuple[Ints | None, tuple[str, ...]]:
+    """The order of text such as "15/02/2020", if it is dates that have only one, and a note."""
+    orders = [
+        np.argsort(times, kind="stable") for times in dates.readings(levels.tolist()).values()
+    ]
+    if not orders:
+        return None, ()
+    if all(np.array_equal(order, orders[0]) for order in orders):
+        return orders[0], (f"{name!r} is put in order as dates.",)
+    note = f"{name!r} is put in order as text, since its dates may have the day or the month first"
+    warn(f"{note}; if their order matters, write them as 2020-02-15.")
+    return None, (f"{note}.",)
+
+
 def whole_days(times: Array) -> Array:
     """Dates without their time, if all are at midnight, so that every source names them alike."""
     if times.dtype.kind != "M":
@@ -72,7 +88,10 @@ def spell(levels: Array) -> list[str]:
         return [str(time.item()).removesuffix(" 00:00:00") for time in levels.astype("M8[us]")]
     if levels.dtype.kind == "m":
         return list(map(str, levels))
-    return [
-        str(int(level) if isinstance(level, float) and level.is_integer() else level)
-        for level in levels.tolist()
-    ]
+    return list(map(_spelt, levels.tolist()))
+
+
+def _spelt(level: object) -> str:
+    if isinstance(level, bytes):  # As pandas reads the text of a SAS file.
+        return level.decode(errors="replace")
+    return str(int(level) if isinstance(level, float) and level.is_integer() else level)

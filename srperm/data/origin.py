@@ -24,6 +24,7 @@ class Origin:
     rows: range | Ints | None = None  # As a spreadsheet would number them.
     value_labels: Mapping[float, str] | None = None
     bare_integers: bool = False  # Whole numbers were written as 10, though stored here as 10.0.
+    spellings: tuple[str, str] | None = None  # One number was written in both of these ways.
     epoch: np.datetime64 | None = None  # The file counts its dates from this, in this one's unit.
 
     @property

@@ -5,20 +5,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NoReturn
 
-from srperm.data import cells
+from srperm.arrays import Array
+from srperm.data import cells, dates
+from srperm.data.levels import object_array, spell
 from srperm.data.names import in_formula, listing
+from srperm.data.notes import lookalike_notes, marker_notes, merged_pair, merger_note
 from srperm.data.origin import Origin, Recoding
 from srperm.notices import warn
 
 _MANY = 10  # With this many distinct values, numbers are measurements rather than names of groups.
-
-
-def marker_notes(name: str, markers: Collection[str]) -> tuple[str, ...]:
-    """The note that `markers` were read as missing. An empty cell needs none."""
-    if not (shown := sorted(set(markers) - {""})):
-        return ()
-    verb = "is" if len(shown) == 1 else "are"
-    return (f"in {name!r}, {listing(map(repr, shown))} {verb} read as missing.",)
 
 
 @dataclass(frozen=True)
@@ -54,7 +49,9 @@ class Text:
         as_label = f", or write {label} if the column is a label"
         if amounts := cells.amounts(self._words):
             if self.origin.is_file or len(amounts) >= _MANY:
-                self._refuse(amounts, f"which is not a number; remove the units{as_label}")
+                self._refuse(
+                    amounts, f"which is not a number; write plain numbers, without units{as_label}"
+                )
         elif not is_typed and (numerals or cells.other_answers(self._words)):
             self._refuse_as_numbers(as_label)
         if self._words and len(self._present) >= _MANY and numerals >= 4 * len(self._words):
@@ -81,13 +78,27 @@ class Text:
                 return Recoding(kept, False, marker_notes(self.name, self._markers))
         self._warn_of_doubtful_labels()
         if not is_untyped:
-            return Recoding(self.levels, False)
+            if len(set(self._seen)) == len(self.levels):
+                return Recoding(self.levels, False)
+            return Recoding(self._seen, False, lookalike_notes(self.name, self.levels, self._seen))
         # Among words, "1.10" may be a section and not a number, but "1.0" is still "1".
         text = [str(cell) for cell in self.levels]
         whole = {cell for cell in text if cell.isdigit()}
         heads = [cell.rstrip("0")[:-1] if cell.rstrip("0")[-1:] == "." else cell for cell in text]
         merged = [head if head in whole else cell for head, cell in zip(heads, text, strict=True)]
         return Recoding(merged, False, self._merger_notes(text, merged))
+
+    def as_dates(self) -> tuple[Array | None, tuple[str, ...]]:
+        """The date in each cell, if all hold one, and notes."""
+        notes = marker_notes(self.name, self._markers)
+        if (times := dates.iso_dates(self._seen)) is not None:
+            return times, notes
+        for convention, times in (readings := dates.readings(self._seen)).items():
+            if any(other.tobytes() != times.tobytes() for other in readings.values()):
+                reason = "which could have the day or the month first; write dates as 2020-02-15"
+                self._refuse(self._present, reason)
+            return times, (f"{self.name!r} is read as dates, {convention}.", *notes)
+        return None, ()
 
     @cached_property
     def _seen(self) -> Sequence[Any]:
@@ -128,7 +139,7 @@ class Text:
         return bool(some) and all(is_numeral) and not self._words
 
     def _are_dates(self) -> bool:
-        return cells.iso_dates(self._present) is not None
+        return dates.iso_dates(self._present) is not None or bool(dates.readings(self._present))
 
     def _may_be_codes(self) -> bool:
         """Whether numerals look as if they were stored as text on purpose."""
@@ -203,40 +214,27 @@ class Text:
         return Recoding(list(map(self._numbers.get, self._seen)), False, notes)
 
     def _merger_notes(self, before: Sequence[Any], after: Sequence[Any]) -> tuple[str, ...]:
-        if len(set(after)) == len(after):
-            return ()
-        spellings: dict[Any, Any] = {}
-        for cell, value in zip(before, after, strict=True):
-            if str(other := spellings.setdefault(value, cell)) != str(cell):
-                note = f"in {self.name!r}, spellings of one number, such as {other!r} and {cell!r},"
-                if isinstance(value, float) and not value.is_integer():
-                    warn(f"{note} are one label; if they differ, put a letter before each.")
-                return (f"{note} are one label.",)
-        return ()
+        pair = len(set(after)) < len(after) and merged_pair(before, after)
+        return (merger_note(self.name, *pair),) if pair else ()
 
     def _warn_of_doubtful_labels(self) -> None:
         for cell in sorted(self._markers)[:1]:
             remedy = f"pass --na {cell}" if self.origin.is_file else "replace it with None"
             warn(f"{cell!r} in {self.title} is kept as a label; if it means missing, {remedy}")
-        spellings: dict[str, Any] = {}
-        for cell, seen in zip(self.levels, self._seen, strict=True):
-            if (
-                isinstance(seen, str)
-                and (other := spellings.setdefault(seen.casefold(), cell)) != cell
-            ):
-                warn(f"{other!r} and {cell!r} in {self.title} are kept as different labels.")
-                break
+        text = [cell for cell in self._seen if isinstance(cell, str)]
+        if pair := merged_pair(text, map(cells.loosely, text)):
+            warn(f"{pair[0]!r} and {pair[1]!r} in {self.title} are kept as different labels.")
 
     def _refuse_as_numbers(self, as_label: str) -> NoReturn:
         words, is_array = self._words or self._present, self.origin.kind == "array"
         strays = cells.other_answers(words)
         if len(words) == len(self._present) == 2 and self._words and not cells.amounts(words):
-            chosen = max(map(str, words))
+            chosen = max(spell(object_array(words)))
             indicator = f"I({in_formula(self.name)} == {chosen!r})"
             remedy = f"compare it with {chosen!r}" if is_array else f"write {indicator}"
             remedy += " for 1 and 0"
         elif cells.amounts(words):
-            remedy = "remove the units"
+            remedy = "write plain numbers, without units"
         elif is_array:
             remedy = "convert it to numbers"
         elif self.origin.is_file:

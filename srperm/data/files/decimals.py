@@ -1,8 +1,12 @@
-"""Tell whether "1,700" is nearly two or nearly two thousand. Unused columns have no say."""
+"""Tell whether "1,700" is nearly two or nearly two thousand."""
 
-from collections.abc import Collection, Iterable
+import itertools
+import re
+from collections.abc import Collection, Iterable, Sequence
 
 from srperm.data import cells
+
+_MEASUREMENT = re.compile(r"-?(?:0|3[2-9]|[4-9]\d|\d{3}|\d+[.,]\d{3})[.,]\d+|-\d+[.,]\d+")
 
 
 def mark_shown(column: Collection[str]) -> str | None:
@@ -25,3 +29,14 @@ def likely_mark(column: Iterable[str], shown: Collection[str], delimiter: str) -
     # 1.234 is a decimal except where semicolons hint at a decimal comma, and 1,234 the reverse.
     usual = "," if delimiter == ";" else "."
     return usual if doubtful <= {usual} else None
+
+
+def mark_of_measurements(rows: Sequence[Sequence[str]]) -> str | None:
+    """The mark in columns of figures such as "70,5" and "0,25", which are no lists or dates."""
+    marks = set()
+    for column in itertools.zip_longest(*rows, fillvalue=""):
+        distinct = {cell.strip() for cell in column} - cells.MISSING
+        if sum(map(bool, map(_MEASUREMENT.fullmatch, distinct))) >= 3:
+            marks.add(mark_shown(distinct))
+    marks.discard(None)
+    return marks.pop() if len(marks) == 1 else None

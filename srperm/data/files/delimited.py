@@ -12,13 +12,14 @@ import pandas as pd
 
 from srperm.data import cells
 from srperm.data.columns import Column
-from srperm.data.files.decimals import likely_mark, mark_shown
+from srperm.data.files.decimals import likely_mark, mark_of_measurements, mark_shown
 from srperm.data.files.grid import contents_of
 from srperm.data.files.header import locate
 from srperm.data.files.hints import Contents, Hints, Names
 from srperm.data.files.layout import Layout, sniff
 from srperm.data.files.lines import Lines, StrayQuoteError
-from srperm.data.text import marker_notes
+from srperm.data.notes import marker_notes, merged_pair
+from srperm.notices import warn
 
 # What pandas may parse as a number: nothing with a leading zero, or too long for a float.
 _PLAIN = {
@@ -80,21 +81,50 @@ def _read(lines: Lines, names: Names, hints: Hints) -> Contents:
         return not are_rows or not any(lines.cells_of(row))
 
     def finish(column: Column) -> Column:
-        position, notes = positions[column.name], column.notes
-        sample, likely = samples[position], None
-        if column.levels is not None:
+        position = positions[column.name]
+        sample, origin = samples[position], replace(column.origin, decimal=settled)
+        if column.levels is None:
+            if column.missing is not None:
+                found = sample | (_late_cells(lines, column, position) if are_rows else set())
+                column = replace(column, notes=marker_notes(column.name, found & markers))
+            written = sorted(sample - markers)
+            pair = merged_pair(written, (cells.to_number(cell, mark) for cell in written))
+            is_bare = not any(re.fullmatch(r"-?\d+[.,]0*", cell) for cell in sample)
+            origin = replace(origin, bare_integers=is_bare, spellings=pair)
+        else:
+            column = _without_bare_na(column, lines)
             likely = likely_mark(map(str, column.levels), shown, delimiter)
-        elif column.missing is not None:
-            found = sample | (_late_cells(lines, column, position) if are_rows else set())
-            notes += marker_notes(column.name, found & markers)
-        is_bare = not any(re.fullmatch(r"-?\d+[.,]0*", cell) for cell in sample)
-        origin = replace(
-            column.origin, decimal=settled, usual_decimal=likely, bare_integers=is_bare
-        )
-        return replace(column, notes=notes, origin=origin)
+            origin = replace(origin, usual_decimal=likely)
+        column = replace(column, origin=origin)
+        return column if settled or shown else _with_second_opinion(column, sample, layout, mark)
 
     columns, notes = contents_of(frame, positions, layout.first_row, is_blank)
-    return Contents(list(map(finish, columns)), notes)
+    return Contents(list(map(finish, columns)), notes + lines.notes_on_the_last())
+
+
+def _without_bare_na(column: Column, lines: Lines) -> Column:
+    """R quotes every label, so among those NA without quotes can only be missing."""
+    labels = column.levels.tolist()
+    if "NA" not in labels or not lines.quotes_labels(labels):
+        return column
+    missing = (column.values < 0) | (column.values == labels.index("NA"))
+    return replace(column, missing=missing, notes=marker_notes(column.name, ["NA"]))
+
+
+def _with_second_opinion(column: Column, sample: set[str], layout: Layout, mark: str) -> Column:
+    """Unused columns may spare "1.700" a refusal, or raise a warning, but change no reading."""
+    doubtful = sorted(filter(cells.is_ambiguous, sample))
+    if not doubtful or not (other := mark_of_measurements(layout.sample)):
+        return column
+    own = mark if column.levels is None else column.origin.usual_decimal
+    note = f"{doubtful[0]!r} in {column.name!r} is read as "
+    note += f"{cells.to_number(doubtful[0], own or other)}"
+    if own and own != other:
+        warn(f"{note}, though other columns have the decimal mark {other!r}; see --decimal.")
+    elif own:
+        return column
+    origin = replace(column.origin, usual_decimal=own or other)
+    return replace(column, notes=(*column.notes, f"{note}."), origin=origin)
 
 
 def _samples(layout: Layout, positions: Collection[int]) -> Mapping[int, set[str]]:

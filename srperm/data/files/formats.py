@@ -5,11 +5,12 @@ import re
 import zipfile
 from collections.abc import Callable
 
+from srperm.data.files.arrow import read_feather, read_parquet
 from srperm.data.files.delimited import read_delimited
 from srperm.data.files.hints import Contents, Hints, Names
+from srperm.data.files.packages import read_sas, read_spss, read_stata
 from srperm.data.files.source import load, to_utf8
 from srperm.data.files.tidy import tidy
-from srperm.data.files.typed import read_feather, read_parquet, read_sas, read_spss, read_stata
 from srperm.data.files.workbook import read_workbook
 from srperm.data.table import Table
 

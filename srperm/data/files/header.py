@@ -55,6 +55,11 @@ def locate(names: Names, header: Sequence[str]) -> dict[str, int]:
         found = [i for i, cell in enumerate(written) if cell == name]
         wanted = name_key(name)
         found = found or [i for i, key in enumerate(keys) if key == wanted]
+        if not found and any(written) and all(map(is_numeral, filter(None, written))):
+            raise ValueError(
+                f"the file has no column {name!r}, as its first row holds only numbers; "
+                "add a row of names above it."
+            )
         if not found:
             raise ValueError(
                 f"the file has no column {name!r}; {nearest(name, filter(None, written))}"

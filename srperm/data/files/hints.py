@@ -3,10 +3,12 @@
 import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 from srperm.data.columns import Column
+from srperm.data.containers import read_column
+from srperm.data.origin import Origin
 
 Names = Collection[str] | None  # The wanted columns, or None for all.
 
@@ -26,6 +28,12 @@ class Contents(NamedTuple):
 
     columns: list[Column]
     notes: tuple[str, ...] = ()
+
+
+def stored_column(name: str, values: Any, bare_integers: bool = False) -> Column:
+    """A column of a format that stores its type."""
+    origin = Origin("typed file", rows=range(1, len(values) + 1), bare_integers=bare_integers)
+    return replace(read_column(name, f"column {name!r}", values), origin=origin)
 
 
 @contextmanager

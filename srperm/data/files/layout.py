@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from srperm.data.cells import MISSING, is_numeral
 from srperm.data.files.header import HEADER_ROWS, Header, find_header, is_data
 from srperm.data.files.hints import Names
 
@@ -94,6 +95,14 @@ def _widened(header: list[str], sample: list[list[str]], dialect: Dialect, head:
     are_names = (
         (head.startswith('"') and '\n"' in head)
         or first == [str(i + 1) for i in range(len(rows))]
-        or (dialect.delimiter == "\t" and len(set(first)) == len(rows))
+        or (len(set(first)) == len(rows) and _cannot_be_split(rows, dialect.delimiter))
     )
     return ["", *header] if are_names else header
+
+
+def _cannot_be_split(rows: list[list[str]], delimiter: str) -> bool:
+    """Whether the extra cell is not the second half of a value, such as "New York"."""
+    if delimiter != " " or any("." in row[0] and is_numeral(row[0]) for row in rows):
+        return delimiter == "\t"
+    words = ([not (is_numeral(cell) or cell in MISSING) for cell in row[1:]] for row in rows)
+    return any(not any(map(all, itertools.pairwise(row))) for row in words)

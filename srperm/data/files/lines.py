@@ -2,7 +2,8 @@
 
 import csv
 import io
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from srperm.arrays import Ints
 from srperm.data import cells
 from srperm.data.files.layout import Layout
+from srperm.notices import warn
 
 _BLOCK = 2**17  # Bytes that are scanned at once, so that the temporaries stay in cache.
 
@@ -64,6 +66,27 @@ class Lines:
             if (opens & (block[1:-1] == ord("0")) & (block[2:] - np.uint8(ord("0")) < 10)).any():
                 return True
         return False
+
+    def quotes_labels(self, labels: Iterable[object]) -> bool:
+        """Whether plain words among `labels` are written in quotes, and "NA" never is."""
+        words = (
+            text for text in map(str, labels) if text != "NA" and text.replace(" ", "").isalnum()
+        )
+        some = [f'"{word}"'.encode() for word in itertools.islice(words, 3)]
+        return bool(some) and all(q in self.content for q in some) and b'"NA"' not in self.content
+
+    def notes_on_the_last(self) -> tuple[str, ...]:
+        """A note if the text stops in the middle of a row, unlike the rows before it."""
+        text = self.content[self.content.rfind(b"\n") + 1 :].decode()
+        row: list[str] = next(self.layout.dialect.rows([text]), []) if len(text) < _BLOCK else []
+        width, earlier = len(self.layout.header), self.layout.sample[:-1]
+        if '"' in text or len(row) >= width or not any(map(cells.is_numeral, row)):
+            return ()
+        if any(0 < len(other) < width for other in earlier):
+            return ()
+        note = f"the last row has {len(row)} of {width} cells, so the file may be cut off."
+        warn(note)
+        return (note,)
 
     def check(self) -> None:
         """Name the first row that swallows others, or that has too many cells or too few."""

@@ -27,11 +27,8 @@ _MARKS = (
 )
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp932", "gb18030", "latin-1")
 _HEAD = 2**16
-_DOCUMENT_PARTS = {
-    "[Content_Types].xml",
-    "content.xml",
-    "Index/Document.iwa",
-}  # Zips, but not archives.
+# A zip file that has one of these is a document, and not an archive.
+_DOCUMENT_PARTS = {"[Content_Types].xml", "content.xml", "Index/Document.iwa"}
 
 
 def load(path: str) -> bytes:
@@ -112,12 +109,19 @@ def to_utf8(content: bytes, encoding: str | None, names: Collection[str]) -> byt
             raise ValueError(
                 f"the file is not valid {encoding} ({error}); pass --encoding."
             ) from None
-    if b"\0" in content:
+    content = content.rstrip(b"\0\x1a")  # Old programs pad a file, or end it with Ctrl-Z.
+    if (position := content.find(b"\0")) >= 0:
+        if line := _is_text(content[:position]) and content.count(b"\n", 0, position):
+            raise ValueError(f"the file has a NUL byte in line {line + 1}; remove it.")
         raise ValueError(
             "the file is not text, nor is it Excel, Stata, SPSS, SAS, Parquet or Feather; "
             "save the table in one of those formats."
         )
-    return content.rstrip(b"\x1a")  # Old Windows programs end a file with Ctrl-Z.
+    return content
+
+
+def _is_text(content: bytes) -> bool:
+    return not re.search(rb"[\x00-\x08\x0e-\x19]", content[:_HEAD])
 
 
 def _marked_encoding(content: bytes) -> str | None:

@@ -12,7 +12,7 @@ from srperm.data import cells
 from srperm.data.columns import Column
 from srperm.data.files.hints import Hints
 from srperm.data.levels import factorize, object_array, used_levels
-from srperm.data.text import marker_notes
+from srperm.data.notes import lookalike_notes, marker_notes
 
 
 def tidy(column: Column, hints: Hints) -> Column:
@@ -68,21 +68,15 @@ def _tidy_text(column: Column, declared: set[str], numbers: set[float]) -> Colum
     codes = np.append(merged, np.int32(-1))[codes]
     notes = column.notes
     if len(levels) + absent.sum() < len(seen):
-        spellings: dict[Any, Any] = {}
-        pairs = (
-            (spellings.setdefault(s, w), w) for s, w in zip(seen, written, strict=True) if s != ""
-        )
-        if pair := next(((a, b) for a, b in pairs if a != b), None):
-            notes += (
-                f"in {column.name!r}, spellings that look the same, such as {pair[0]!r} and "
-                f"{pair[1]!r}, are one value.",
-            )
+        notes += lookalike_notes(column.name, written, seen)
     column = replace(column, values=codes, levels=levels, notes=notes)
     return _without(column, codes < 0, [str(cell) for cell in gone])
 
 
 def _as_cell(value: Any) -> Any:
     """A date among text becomes text too, so that the column can still be read as dates."""
+    if isinstance(value, bytes):
+        return cells.as_seen(value.decode(errors="backslashreplace"))
     return str(value).removesuffix(" 00:00:00") if isinstance(value, datetime.date) else value
 
 

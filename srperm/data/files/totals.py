@@ -1,7 +1,7 @@
 """Find the totals and footnotes that people add to a table."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,15 +12,18 @@ from srperm.data import cells
 
 _SUMS = r"(?:grand |sub[ -]?)?total(?:s|e|es|en|t)?|totaal|sum(?:a|me|ma)?|somme|gesamt(?:summe)?"
 _SUMS += "|insgesamt|итого|всего|合计|合計|总计"
-_MEANS = "means?|averages?|avg|overall|moyenne|mittelwert|promedio|média"
+_MEANS = "means?|averages?|avg|overall|moyenne|mittelwert|durchschnitt|promedio|m[eé]dia"
 _TOTAL = re.compile(rf"(?:{_SUMS}|{_MEANS})\W*(?:\(.*\)|general|général|geral|(?:of |for )?all.*)?")
 _SUBTOTAL = re.compile(rf"(?:.+\W)?(?:{_SUMS})(?:\W.*)?")
 # These could be a name or a state, so they count only below a total.
 _STATISTIC = re.compile(
     r"(?:s\.?[de]|st(?:d|andard)?\.? ?(?:dev|err)?\w*|median|min\w*|max\w*|n|count)\W*"
 )
-_FOOTNOTE = re.compile(r"[*#†].*|(?:notes?|sources?)\b.*|\S+(?:\s+\S+){2,}", re.DOTALL)
+_FOOTNOTE = re.compile(
+    r"[*#†].*|(?:notes?|sources?)\b.*|\S+(?:\s+\S+){2,}|\(\d+ rows?\)|[-=`~_+]{3,}", re.DOTALL
+)
 _FOOTER_ROWS = 12
+_CHECKED_COLUMNS = 50
 _LABEL_COLUMNS = 3  # A subtotal's label is near the left edge.
 
 
@@ -28,32 +31,31 @@ def rows_that_are_not_data(frame: Any, used: Sequence[Array], rows: Ints) -> dic
     """Those of `rows` that sum up or annotate the others, each with what shows it."""
     found = _footer(frame, rows)
     rows = rows[: rows.size - len(found)]
-    return found | _subtotals(frame, used, rows) | _bare_total(frame, used, rows)
+    return _bare_total(frame, used, rows) | found | _subtotals(frame, used, rows)
 
 
 def _footer(frame: Any, rows: Ints) -> dict[int, str]:
-    """The last rows, if their first words say so, and are not labels that other rows have."""
-    found: dict[int, str] = {}
-    pending: dict[int, str] = {}
-    last = rows[1:][-_FOOTER_ROWS:][::-1]
-    for row in last.tolist():
+    """The last rows, from a total or a footnote on, if each has a label that no other row has."""
+    labels: dict[int, str] = {}
+    start = len(frame)
+    for row in rows[1:][-_FOOTER_ROWS:][::-1].tolist():
         values = frame.iloc[row].to_numpy(object)
         filled = np.flatnonzero(pd.notna(values))
-        words = [i for i in filled[:_LABEL_COLUMNS] if _is_word(values[i])]
+        words = {i: values[i].strip().casefold() for i in filled if _is_word(values[i])}
         if not words:
             break
-        position, cell = words[0], values[words[0]].strip()
-        key, is_alone = cell.casefold(), filled.size == 1 < values.size
-        is_total = bool(_TOTAL.fullmatch(key))
-        if not (is_total or _STATISTIC.fullmatch(key) or (is_alone and _FOOTNOTE.fullmatch(key))):
+        totals = [i for i, word in words.items() if _TOTAL.fullmatch(word)]
+        position = min(totals or words)
+        is_footnote = filled.size == 1 < values.size and _FOOTNOTE.fullmatch(words[position])
+        if not (totals or is_footnote or _STATISTIC.fullmatch(words[position])):
             break
         if (frame[position] == values[position]).sum() > 1:
             break
-        pending[row] = f"{cell!r:.30}"
-        if is_total or (is_alone and len(pending) == 1):
-            found |= pending
-            pending = {}
-    return found
+        labels[row] = f"{values[position].strip()!r:.30}"
+        # Further along a row, "Average" may be a rating and "Total" a kind of surgery.
+        if is_footnote or (totals and (position == filled[0] or _sums_up(frame, rows, row))):
+            start = row
+    return {row: label for row, label in labels.items() if row >= start}
 
 
 def _is_word(cell: object) -> bool:
@@ -87,17 +89,43 @@ def _are_sums(values: Floats, marked: Ints) -> bool:
     return any((np.isclose(totals, b) | is_grand).all() for b in (blocks[:-1], blocks[1:]))
 
 
+def _sums_up(frame: Any, rows: Ints, row: int) -> bool:
+    """Whether half of the numbers in `row` are the sum or the rounded mean of those above."""
+    fits = [
+        np.isclose(last, others.sum()) or np.isclose(last, others.mean(), rtol=0.005, atol=0.005)
+        for last, others in _numeric_columns(frame, rows[rows < row], row)
+    ]
+    return 2 * sum(fits) >= len(fits) > 0
+
+
 def _bare_total(frame: Any, used: Sequence[Array], rows: Ints) -> dict[int, str]:
-    """A last row that leaves a full column blank, and holds the sum of each column in use."""
-    if rows.size < 5:
+    """A last row that holds the sums of the others, whatever it is called."""
+    tails = (np.nan_to_num(_numbers(values[rows[-_FOOTER_ROWS:]])) for values in used)
+    if rows.size < 5 or not any(abs(t[-1]) >= abs(t[:-1].sum()) * 0.999 and t[-1] for t in tails):
         return {}
-    gaps = np.flatnonzero(frame.iloc[rows[-1]].isna().to_numpy())
-    if not any(frame[position].iloc[rows[:-1]].notna().all() for position in gaps[:_LABEL_COLUMNS]):
+    if not any(_is_sum(_numbers(values[rows])) for values in used):
         return {}
-    columns = [_numbers(values[rows]) for values in used if pd.notna(values[rows[-1]])]
-    if len(columns) > 1 and all(np.isclose(c[-1], np.nansum(c[:-1])) for c in columns):
+    columns = list(_numeric_columns(frame, rows[:-1], rows[-1]))
+    sums = [(last, others) for last, others in columns if _is_sum(np.append(others, last))]
+    # A sum beyond the range of what it sums is all but impossible by chance.
+    is_beyond = any(not others.min() <= last <= others.max() for last, others in sums)
+    if is_beyond and len(sums) > 1 and 2 * len(sums) > len(columns):
         return {int(rows[-1]): "the sum of the rows above"}
     return {}
+
+
+def _is_sum(values: Floats) -> bool:
+    others = np.nan_to_num(values[:-1])
+    return bool(np.count_nonzero(others) > 1 and np.isclose(values[-1], others.sum(), 1e-6, 0))
+
+
+def _numeric_columns(frame: Any, above: Ints, row: int) -> Iterator[tuple[float, Floats]]:
+    """For each column that has a number in `row`, that number and those `above` it."""
+    last = _numbers(frame.iloc[row].to_numpy(object))
+    for position in np.flatnonzero(np.isfinite(last))[:_CHECKED_COLUMNS]:
+        others = _numbers(frame[position].to_numpy()[above])
+        if (known := others[np.isfinite(others)]).size:
+            yield last[position], known
 
 
 def _numbers(values: Array) -> Floats:

@@ -1,5 +1,6 @@
 """Excel workbooks: choose the sheet, and read its table."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -14,7 +15,7 @@ from srperm.data.files.grid import contents_of
 from srperm.data.files.header import HEADER_ROWS, Header, find_header, is_data, locate
 from srperm.data.files.hints import Contents, Hints, Names, reading
 from srperm.data.files.sheets import Book, Rows, Span, open_book
-from srperm.data.names import nearest
+from srperm.data.names import name_key, nearest
 from srperm.notices import plural
 
 _KIND = "an Excel workbook"
@@ -26,7 +27,7 @@ def read_workbook(content: bytes, names: Names, hints: Hints) -> Contents:
     sheet, header = _choose_sheet(book, names, hints.sheet)
     with reading(_KIND):
         rows, merged, unsaved = book.rows(sheet), book.merged(sheet), book.unsaved(sheet)
-    titles, first = _as_text(rows[header.row]), header.row + 1
+    titles, first = _titles(rows, header.row, merged, names)
     if names is None and is_data(titles):
         titles, first = [str(i + 1) if cell else "" for i, cell in enumerate(titles)], header.row
     positions = locate(names, titles)
@@ -73,6 +74,17 @@ def _choose_sheet(book: Book, names: Names, wanted: str | None) -> tuple[str, He
         what = "these columns" if names else "a table"
         raise ValueError(f"sheets {complete[0]!r} and {complete[1]!r} both have {what}; {remedy}.")
     return max(found.items(), key=lambda item: item[1][:2])
+
+
+def _titles(rows: Rows, row: int, merged: list[Span], names: Names) -> tuple[list[str], int]:
+    """The header's cells, and the first row of data. Merged cells may make it several rows deep."""
+    spans = [span for span in merged if span.first_row <= row <= span.last_row]
+    top = min((span.first_row for span in spans), default=row)
+    end = max((span.last_row for span in spans), default=row) + 1
+    wanted, titles = set(map(name_key, names or ())), []
+    for stack in itertools.zip_longest(*map(_as_text, rows[top:end]), fillvalue=""):
+        titles.append(max(reversed(stack), key=lambda cell: (name_key(cell) in wanted, cell != "")))
+    return titles, end
 
 
 def _as_text(row: Any) -> list[str]:

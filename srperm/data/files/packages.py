@@ -1,4 +1,4 @@
-"""Formats that store a type with each column: Parquet, Feather, Stata, SPSS and SAS."""
+"""The files of statistical packages: Stata, SPSS and SAS."""
 
 import io
 import re
@@ -13,77 +13,10 @@ import pandas as pd
 
 from srperm.data.cells import as_seen
 from srperm.data.columns import Column
-from srperm.data.containers import read_column
 from srperm.data.files.header import locate
-from srperm.data.files.hints import Contents, Hints, Names, reading
-from srperm.data.levels import object_array
-from srperm.data.origin import Origin
+from srperm.data.files.hints import Contents, Hints, Names, reading, stored_column
 from srperm.extras import require
 from srperm.notices import plural
-
-
-def read_parquet(content: bytes, names: Names, hints: Hints) -> Contents:
-    """The named columns of a Parquet file."""
-    arrow, parquet = require("pyarrow", "files"), require("pyarrow.parquet", "files")
-    with reading("Parquet"):
-        file = parquet.ParquetFile(arrow.BufferReader(content))
-        header = file.schema_arrow.names
-    positions = locate(names, _without_index(header))
-    with reading("Parquet"):
-        table = file.read(list({header[i]: None for i in positions.values()}))
-    return Contents([_from_arrow(name, table, header[i]) for name, i in positions.items()])
-
-
-def read_feather(content: bytes, names: Names, hints: Hints) -> Contents:
-    """The named columns of a Feather file or an Arrow stream."""
-    arrow, feather = require("pyarrow", "files"), require("pyarrow.feather", "files")
-    with reading("Feather"):
-        source, is_stream = arrow.BufferReader(content), content.startswith(b"\xff")
-        table = (
-            arrow.ipc.open_stream(source).read_all() if is_stream else feather.read_table(source)
-        )
-    header = table.column_names
-    positions = locate(names, _without_index(header))
-    return Contents([_from_arrow(name, table, header[i]) for name, i in positions.items()])
-
-
-def _without_index(header: list[str]) -> list[str]:
-    return ["" if name.startswith("__index_level_") else name for name in header]
-
-
-def _from_arrow(name: str, table: Any, stored_name: str) -> Column:
-    import pyarrow as pa
-
-    values, field = table[stored_name], table.field(stored_name)
-    if pa.types.is_dictionary(field.type):
-        metadata = {key.decode().rstrip("2"): text for key, text in (field.metadata or {}).items()}
-        plain = values.cast(pa.dictionary(pa.int32(), field.type.value_type, field.type.ordered))
-        column = _column(name, plain.to_pandas())
-        if "_PL_ENUM_VALUES" in metadata:
-            return _in_order(column, _enum_levels(metadata["_PL_ENUM_VALUES"]))
-        # polars lists a Categorical's levels as they happened to arrive.
-        return replace(column, is_category=not any(key.startswith("_PL_") for key in metadata))
-    is_number = pa.types.is_floating(field.type) or pa.types.is_integer(field.type)
-    if is_number and not values.null_count:
-        return _column(name, values.to_numpy())
-    if field.type == pa.string_view():
-        values = values.cast(pa.large_string())
-    return _column(name, pd.Series(pd.arrays.ArrowExtensionArray(values)))
-
-
-def _enum_levels(encoded: bytes) -> list[str]:
-    """The levels of a polars Enum, each stored as its length in bytes, a semicolon and its text."""
-    levels = []
-    while encoded:
-        size, _, rest = encoded.partition(b";")
-        levels.append(rest[: int(size)].decode())
-        encoded = rest[int(size) :]
-    return levels
-
-
-def _in_order(column: Column, levels: list[str]) -> Column:
-    codes = np.append(pd.Index(levels).get_indexer(column.levels), -1)[column.values]
-    return replace(column, values=codes, levels=object_array(levels), ordered=True)
 
 
 def read_stata(content: bytes, names: Names, hints: Hints) -> Contents:
@@ -99,7 +32,7 @@ def read_stata(content: bytes, names: Names, hints: Hints) -> Contents:
         set_names, formats = vars(reader)["_lbllist"], vars(reader)["_fmtlist"]
     columns = []
     for name, i in locate(names, header).items():
-        column = _column(name, frame.iloc[:, i])
+        column = stored_column(name, frame.iloc[:, i])
         if column.is_numeric and (match := re.match(r"%-?(t?d|t[cC])", formats[i])):
             column = _stata_dates(column, "D" if match[1].endswith("d") else "ms")
         columns.append(_labelled(column, label_sets.get(set_names[i])))
@@ -120,7 +53,7 @@ def read_spss(content: bytes, names: Names, hints: Hints) -> Contents:
         values, is_declared = frame[key], np.zeros(len(frame), bool)
         for span in about.missing_ranges.get(key, ()):
             is_declared |= values.between(span["lo"], span["hi"]).to_numpy(bool, na_value=False)
-        column = _column(name, values.mask(is_declared), bare_integers=True)
+        column = stored_column(name, values.mask(is_declared), bare_integers=True)
         if count := int(is_declared.sum()):
             note = f"the file declares {plural(count, 'value')} of {name!r} to be missing."
             column = replace(column, notes=(note,))
@@ -136,7 +69,9 @@ def read_sas(content: bytes, names: Names, hints: Hints) -> Contents:
             raise EOFError("its last record is not whole")
     function = "read_xport" if is_transport else "read_sas7bdat"
     frame, _, stored = _readstat(function, "SAS data", content, names, hints)
-    return Contents([_column(name, frame[key], bare_integers=True) for name, key in stored.items()])
+    return Contents(
+        [stored_column(name, frame[key], bare_integers=True) for name, key in stored.items()]
+    )
 
 
 def _readstat(
@@ -161,11 +96,6 @@ def _readstat(
                     raise
                 frame, about = read(str(path), usecols=used, **options | {"encoding": "latin1"})
     return frame, about, stored
-
-
-def _column(name: str, values: Any, bare_integers: bool = False) -> Column:
-    origin = Origin("typed file", rows=range(1, len(values) + 1), bare_integers=bare_integers)
-    return replace(read_column(name, f"column {name!r}", values), origin=origin)
 
 
 def _labelled(column: Column, labels: Mapping[Any, str] | None) -> Column:
