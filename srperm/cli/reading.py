@@ -30,11 +30,16 @@ def read_input(args: argparse.Namespace) -> "Table":
     """The columns that the formula, or each of several, and the options name."""
     from srperm.data.files import Hints, read_table
     from srperm.formula.specification import parse
+    from srperm.formula.tree import CONSTANTS
 
-    names = [name for formula in _listed(args.formula) for name in parse(formula).columns]
-    names += [name for option in _COLUMN_OPTIONS for name in _listed(getattr(args, option, None))]
-    hints = Hints(args.encoding, args.decimal, frozenset(args.na), args.sheet)
-    return read_table(args.file, list(dict.fromkeys(names)), hints)
+    formulas = [parse(formula) for formula in _listed(args.formula)]
+    named = [name for option in _COLUMN_OPTIONS for name in _listed(getattr(args, option, None))]
+    used = dict.fromkeys([*(name for formula in formulas for name in formula.columns), *named])
+    # Inside an expression, T, F and pi are constants unless the file has such a column.
+    alone = {f.column for formula in formulas for term in formula.terms for f in term.factors}
+    optional = tuple(name for name in used if name in CONSTANTS and name not in {*alone, *named})
+    hints = Hints(args.encoding, args.decimal, frozenset(args.na), args.sheet, optional)
+    return read_table(args.file, [name for name in used if name not in optional], hints)
 
 
 def read_assignments(args: argparse.Namespace, data: "Table") -> "Draws":

@@ -52,6 +52,9 @@ class Text:
                 self._refuse(
                     amounts, f"which is not a number; write plain numbers, without units{as_label}"
                 )
+        elif not is_typed and 0 < 4 * numerals < len(self._words):
+            strays = [cell for cell, number in self._numbers.items() if number is not None]
+            self._refuse(strays, f"a number among words; correct it{as_label}")
         elif not is_typed and (numerals or cells.other_answers(self._words)):
             self._refuse_as_numbers(as_label)
         if self._words and len(self._present) >= _MANY and numerals >= 4 * len(self._words):

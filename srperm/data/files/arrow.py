@@ -20,7 +20,7 @@ def read_parquet(content: bytes, names: Names, hints: Hints) -> Contents:
     with reading("Parquet"):
         file = parquet.ParquetFile(arrow.BufferReader(content))
         header = file.schema_arrow.names
-    positions = locate(names, _without_index(header))
+    positions = locate(names, _without_index(header), hints.optional)
     with reading("Parquet"):
         table = file.read(list({header[i]: None for i in positions.values()}))
     return _arrow_columns(table, {name: header[i] for name, i in positions.items()})
@@ -35,7 +35,7 @@ def read_feather(content: bytes, names: Names, hints: Hints) -> Contents:
             arrow.ipc.open_stream(source).read_all() if is_stream else feather.read_table(source)
         )
     header = table.column_names
-    positions = locate(names, _without_index(header))
+    positions = locate(names, _without_index(header), hints.optional)
     return _arrow_columns(table, {name: header[i] for name, i in positions.items()})
 
 

@@ -50,7 +50,7 @@ def read_delimited(content: bytes, names: Names, hints: Hints) -> Contents:
 
 def _read(lines: Lines, names: Names, hints: Hints) -> Contents:
     layout, delimiter = lines.layout, lines.layout.dialect.delimiter
-    positions = locate(names, layout.header)
+    positions = locate(names, layout.header, hints.optional)
     if not lines.content[lines.start : lines.start + 2**16].strip():
         raise ValueError("the file has a header but no rows.")
     samples = _samples(layout, positions.values())

@@ -42,7 +42,7 @@ def is_data(row: Sequence[str]) -> bool:
     return bool(answers(filled)) or (all(map(is_numeral, rest)) and len(set(rest)) < len(rest))
 
 
-def locate(names: Names, header: Sequence[str]) -> dict[str, int]:
+def locate(names: Names, header: Sequence[str], optional: Sequence[str] = ()) -> dict[str, int]:
     """The position of each name. An exact match wins over one that differs in case or spacing."""
     written = list(map(as_seen, header))
     if names is None:
@@ -51,7 +51,7 @@ def locate(names: Names, header: Sequence[str]) -> dict[str, int]:
         if not names:
             return positions
     keys, positions = list(map(name_key, header)), {}
-    for name in names:
+    for name in (*names, *(name for name in optional if name in written)):
         found = [i for i, cell in enumerate(written) if cell == name]
         wanted = name_key(name)
         found = found or [i for i, key in enumerate(keys) if key == wanted]

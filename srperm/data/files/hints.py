@@ -21,6 +21,7 @@ class Hints:
     decimal: str | None = None
     missing: frozenset[str] = frozenset()
     sheet: str | None = None
+    optional: tuple[str, ...] = ()  # Columns that are also wanted, if they have just these names.
 
 
 class Contents(NamedTuple):

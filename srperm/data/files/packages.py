@@ -31,7 +31,7 @@ def read_stata(content: bytes, names: Names, hints: Hints) -> Contents:
         # pandas has no public way to ask which labels and format a variable has.
         set_names, formats = vars(reader)["_lbllist"], vars(reader)["_fmtlist"]
     columns = []
-    for name, i in locate(names, header).items():
+    for name, i in locate(names, header, hints.optional).items():
         column = stored_column(name, frame.iloc[:, i])
         if column.is_numeric and (match := re.match(r"%-?(t?d|t[cC])", formats[i])):
             column = _stata_dates(column, "D" if match[1].endswith("d") else "ms")
@@ -86,7 +86,7 @@ def _readstat(
         path.write_bytes(content)
         with reading(kind):
             header = read(str(path), metadataonly=True, **options)[1].column_names
-        stored = {name: header[i] for name, i in locate(names, header).items()}
+        stored = {name: header[i] for name, i in locate(names, header, hints.optional).items()}
         with reading(kind):
             used = None if names is None else list(set(stored.values()))
             try:

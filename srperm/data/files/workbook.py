@@ -30,7 +30,7 @@ def read_workbook(content: bytes, names: Names, hints: Hints) -> Contents:
     titles, first = _titles(rows, header.row, merged, names)
     if names is None and is_data(titles):
         titles, first = [str(i + 1) if cell else "" for i, cell in enumerate(titles)], header.row
-    positions = locate(names, titles)
+    positions = locate(names, titles, hints.optional)
     for name, position in positions.items():
         if bad := [row for row in unsaved.get(position, ()) if row >= first]:
             raise ValueError(
