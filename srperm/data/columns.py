@@ -51,6 +51,11 @@ class Column:
         """False for text, categories, dates and other labels."""
         return self.levels is None and self.values.dtype.kind in "biuf"
 
+    @property
+    def has_written_dates(self) -> bool:
+        """Whether its text begins like dates in a form other than ISO's, such as "15/02/2020"."""
+        return self.levels is not None and bool(dates.readings(list(self.levels[:5])))
+
     def as_numbers(self) -> "Column":
         """Numbers, with yes and no as 1 and 0, or an error that names a cell."""
         if self.origin.value_labels:

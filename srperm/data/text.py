@@ -115,7 +115,7 @@ class Text:
 
     @cached_property
     def _present(self) -> list[Any]:
-        return [cell for cell in self._seen if cell not in self._markers]
+        return [cell for cell in dict.fromkeys(self._seen) if cell not in self._markers]
 
     @cached_property
     def _decimal(self) -> str | None:

@@ -12,7 +12,6 @@ import pytest
 
 import srperm
 from tests.data.saving import FORMATS, listed, readstat, saved, workbook
-from tests.helpers import quiet
 
 pytestmark = pytest.mark.filterwarnings("error::srperm.InferenceWarning")
 SAVED = Path(__file__).parent / "files"  # Invented rows, saved by R's haven and by xlwt.
@@ -47,7 +46,7 @@ def test_a_whole_column_of_measurements_spares_a_refusal_or_raises_a_doubt(read)
 @pytest.mark.parametrize("name", FORMATS)
 @pytest.mark.parametrize("marker", ["-99.9", "-99.90", "-9.99e1", "-99,9"])
 def test_a_numeric_marker_matches_by_value(read, name, marker):
-    column = read(FORMATS[name](pd.DataFrame({"y": [-99.9, 2.5]})), "y", [marker]).column("y")
+    column = read(FORMATS[name](pd.DataFrame({"y": [-99.9, 2.5], "x": 1})), "y", [marker]).column("y")
     assert listed(column.as_numbers()) == [None, 2.5]
     assert column.notes == ("in 'y', '-99.9' is read as missing.",)
 
@@ -77,7 +76,8 @@ ROWS = [["id", "y", "x", "g"], *([f"p{i}", i, i % 2, "ab"[i // 3]] for i in rang
 
 
 def as_files(rows):
-    return pd.DataFrame(rows, dtype=object).to_csv(header=False, index=False), workbook(rows)
+    lines = (",".join("" if cell is None else str(cell) for cell in row) for row in rows)
+    return "\n".join(lines) + "\n", workbook(rows)
 
 
 @pytest.mark.parametrize(
@@ -141,7 +141,7 @@ def test_spaces_split_cells_only_where_none_can_be_misplaced(read):
     assert numbers(read("y g\n4 1.5 a\n9 2.5 b\n", "y g")) == [1.5, 2.5]
     with pytest.raises(ValueError, match="must be in quotes"):
         read("y x g\n4 0 New York\n9 1 New Delhi\n", "y x")
-    with pytest.raises(ValueError, match="row 3 has 2 cells.*write NA"):
+    with pytest.raises(ValueError, match=r"row 3 has 2 cells.*write NA"):
         read("y x z\n1 0 5\n  1 6\n", "y x")
 
 
@@ -211,9 +211,9 @@ def test_a_third_label_does_not_flip_the_sign_in_silence(labelled):
         assert listed(labelled([1, 2, 9], na=[marker]).as_numbers()) == [1, 0, None]
 
 
-@quiet
 def test_labelled_arms_keep_the_order_of_their_codes(labelled):
-    column = labelled([5, 1, 2], {1: "placebo", 2: "low", 5: "high"}).as_term()
+    with warns("read as categories"):
+        column = labelled([5, 1, 2], {1: "placebo", 2: "low", 5: "high"}).as_term()
     assert column.levels.tolist() == ["placebo", "low", "high"]
 
 
