@@ -152,7 +152,8 @@ class Column:
         value = self.values[row] if self.levels is None else self.levels[self.values[row]]
         if isinstance(value, np.datetime64):
             return repr(spell(np.array([value]))[0])
-        return repr(value.item() if isinstance(value, np.generic) else value)
+        value = value.item() if isinstance(value, np.generic) else value
+        return repr(str(value) if type(value).__module__.startswith("pandas") else value)
 
     def place(self, row: int) -> str:
         """Where `row` is, in the source's own terms."""
@@ -192,7 +193,8 @@ class Column:
         if not self.is_category:
             with contextlib.suppress(TypeError):  # Labels of mixed types stay as they first appear.
                 order = natural_order(levels)
-                ordered = levels.dtype.kind in "biufmM" or all(map(cells.is_number, levels))
+                # Numbers, times and pandas' periods have an order. Words have only an alphabet.
+                ordered = not any(isinstance(level, str | bytes | tuple) for level in levels[:1])
                 if not (ordered := ordered or dates.iso_dates(levels.tolist()) is not None):
                     by_date, said = chronological_order(self.name, levels)
                     order, ordered = (order, False) if by_date is None else (by_date, True)

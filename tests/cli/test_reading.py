@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 
 import srperm
+from tests.data.saving import saved
 
 FORMULA = "coût ~ small | school"
 CLEAN = pd.DataFrame(
@@ -49,11 +50,6 @@ def zipped(*names):
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
         for name in names:
             archive.writestr(name, TEXT)
-    return buffer.getvalue()
-
-
-def saved(frame, method, **options):
-    getattr(frame, method)(buffer := io.BytesIO(), **options)
     return buffer.getvalue()
 
 
@@ -113,6 +109,8 @@ FILES = {
     "excel text numbers": saved(grouped(".", ","), "to_excel", engine="openpyxl"),
     "parquet": saved(CLEAN.astype({"school": "category", "small": bool}), "to_parquet"),
 }
+RECODED = {name for name in FILES if name.startswith("missing as")}
+RECODED |= {"invisible characters", "Yes", "TRUE", "stata labels", "excel"}
 
 
 @pytest.fixture
@@ -131,7 +129,9 @@ def read(run, tmp_path):
 @pytest.mark.parametrize("name", FILES)
 def test_the_clean_result(read, name):
     result, err = read(FILES[name])
-    assert result == json.loads(srperm.from_formula(FORMULA, CLEAN, rng=1).summary().to_json()), err
+    clean = json.loads(srperm.from_formula(FORMULA, CLEAN, rng=1).summary().to_json())
+    assert (result.pop("notes") != clean.pop("notes")) == (name in RECODED)
+    assert result == clean, err
     assert (result["n_strata"], result["n_dropped"]) == (3, 1)
 
 
@@ -226,3 +226,43 @@ BAD = [
 def test_what_is_wrong_or_ambiguous_is_named(read, content, formula, message):
     result, err = read(content, formula)
     assert result is None and err.count("\n") == 1 and re.search(message, err), err
+
+
+def with_column(cells):
+    return pd.DataFrame({"y": np.arange(12.0) ** 2, "x": [0, 1] * 6, "v": cells * 4}).to_csv()
+
+
+# A file and a formula, the remedy in their message, and the formula and flags that follow it.
+REMEDIES = [
+    (with_column(["1", "2", "dk"]), "v ~ x", "--na", "v ~ x", ["--na", "dk"]),
+    (with_column(["1", "2", "dk"]), "y ~ v", "C(v)", "y ~ C(v)", []),
+    (with_column(["5 mg", "10 mg", "20 mg"]), "y ~ v", "C(v)", "y ~ C(v)", []),
+    (with_column(["7", "007", "8"]), "y ~ v", "C(v)", "y ~ C(v)", []),
+    (with_column(["yes", "no", "dk"]), "v ~ x", "--na", "v ~ x", ["--na", "dk"]),
+    (with_column(["won", "lost", "won"]), "v ~ x", "I(v == 'won')", "I(v == 'won') ~ x", []),
+    (with_column(["a", "b", "NA"]), "y ~ x | v", "--na NA", "y ~ x | v", ["--na", "NA"]),
+    (TEXT.encode("cp1252"), FORMULA, "--encoding", FORMULA, ["--encoding", "cp1252"]),
+]
+
+
+@pytest.mark.parametrize(
+    ("content", "formula", "remedy", "then", "flags"), REMEDIES, ids=[r[2] for r in REMEDIES]
+)
+def test_each_remedy_works_on_its_file(read, content, formula, remedy, then, flags):
+    assert remedy in read(content, formula)[1]
+    result, err = read(content, then, *flags)
+    assert result is not None and remedy not in err
+
+
+def test_t_is_a_constant_unless_the_file_has_such_a_column(read):
+    frame = pd.DataFrame({"y": np.arange(8.0), "flag": [False] * 4 + [True] * 4, "t": [0, 1] * 4})
+    assert read(frame.to_csv(), "y ~ I(flag == T)")[0]["estimate"] == pytest.approx([4])
+    assert read(frame.to_csv(), "y ~ T")[0]["estimate"] == pytest.approx([1])
+    named = frame.rename(columns={"t": "T"}).to_csv()
+    assert read(named, "y ~ I(2 * T)")[0]["estimate"] == pytest.approx([0.5])
+
+
+def test_the_report_states_a_row_that_was_left_out(read):
+    result, err = read(TEXT + "25873.25,6,Total\n")
+    assert result["n_obs"] == 11 and "left out" in err
+    assert "row 14 ('Total') is not data, and left out." in result["notes"]

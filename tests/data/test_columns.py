@@ -239,6 +239,13 @@ def test_written_months_sort_as_months(written, cells):
     assert written(*cells).as_labels().levels.tolist() == cells[::-1]
 
 
+def test_pandas_periods_have_their_order_and_spelling(read):
+    quarters = pd.Series(pd.PeriodIndex(["2021Q2", "2020Q4"], freq="Q"), name="v")
+    from_file = read(saved(quarters.to_frame(), "to_parquet"), "v").column("v")
+    for column in (stored(quarters).as_labels(), from_file.as_labels()):
+        assert column.ordered and column.values.tolist() == [1, 0] and column.show(0) == "'2021Q2'"
+
+
 def test_a_date_that_reads_both_ways_is_never_guessed(written):
     column = written("01/02/2020", "02/01/2020")
     with pytest.raises(ValueError, match="day or the month first; write dates as 2020-02-15"):

@@ -46,7 +46,9 @@ def test_a_whole_column_of_measurements_spares_a_refusal_or_raises_a_doubt(read)
 @pytest.mark.parametrize("name", FORMATS)
 @pytest.mark.parametrize("marker", ["-99.9", "-99.90", "-9.99e1", "-99,9"])
 def test_a_numeric_marker_matches_by_value(read, name, marker):
-    column = read(FORMATS[name](pd.DataFrame({"y": [-99.9, 2.5], "x": 1})), "y", [marker]).column("y")
+    column = read(FORMATS[name](pd.DataFrame({"y": [-99.9, 2.5], "x": 1})), "y", [marker]).column(
+        "y"
+    )
     assert listed(column.as_numbers()) == [None, 2.5]
     assert column.notes == ("in 'y', '-99.9' is read as missing.",)
 

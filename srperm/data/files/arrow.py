@@ -73,6 +73,8 @@ def _from_arrow(name: str, table: Any, stored_name: str, pandas_dtype: str) -> C
     if pandas_dtype == "category":  # Parquet keeps only text as a dictionary.
         column = stored_column(name, values.to_pandas(integer_object_nulls=True).astype("category"))
         return replace(column, notes=(f"{name!r} was saved as a category, and is read as one.",))
+    if isinstance(field.type, pa.ExtensionType):  # As pandas saves periods and intervals.
+        return stored_column(name, values.to_pandas())
     is_number = pa.types.is_floating(field.type) or pa.types.is_integer(field.type)
     if is_number and not values.null_count:
         return stored_column(name, values.to_numpy())
