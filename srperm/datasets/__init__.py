@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["card", "star", "star_pupils", "traffic"]
+__all__ = ["card", "star", "star_pupils", "star_trial", "traffic"]
 
 
 def traffic() -> "pd.DataFrame":
@@ -32,6 +32,17 @@ def star() -> "pd.DataFrame":
 def star_pupils() -> "pd.DataFrame":
     """The pupils of the classes in `star`. `teacher` names the class; some scores are missing."""
     return _load("star_pupils.csv")
+
+
+def star_trial() -> "pd.DataFrame":
+    """All 6,325 pupils who began Project STAR in kindergarten, in its three arms.
+
+    Within each `school`, pupils and their `teacher` were assigned to an `arm`: a regular class
+    ("control"), a "small" one, or a regular one "with_aide". `girl`, `free_lunch` and `age` (in
+    years, from the quarter of birth) describe the pupil. `math` and `read` are that year's scores,
+    and `math_next` and `read_next` the next year's. Source: ``star`` in R's mlmRev package.
+    """
+    return _load("star_trial.csv")
 
 
 def card() -> "pd.DataFrame":
