@@ -12,6 +12,8 @@ from srperm.results.hypothesis import HypothesisTest, MultipleTests
 from srperm.results.plots import plot_comparison
 from srperm.results.sets import ConfidenceRegion, ConfidenceSet
 from srperm.results.summary import Summary
+from srperm.results.table import ResultsTable
+from srperm.tables.build import table
 
 __version__ = "0.1.0"
 
@@ -23,6 +25,7 @@ __all__ = [
     "HypothesisTest",
     "InferenceWarning",
     "MultipleTests",
+    "ResultsTable",
     "Summary",
     "WorkerError",
     "compare",
@@ -30,5 +33,6 @@ __all__ = [
     "fit",
     "from_formula",
     "plot_comparison",
+    "table",
     "westfall_young",
 ]

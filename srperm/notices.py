@@ -3,28 +3,10 @@
 import inspect
 import warnings
 
-_OPENING_WORDS = frozenset(
-    [
-        "a",
-        "an",
-        "the",
-        "in",
-        "with",
-        "only",
-        "no",
-        "one",
-        "all",
-        "each",
-        "every",
-        "some",
-        "there",
-        "this",
-        "these",
-        "column",
-        "row",
-        "rows",
-    ]
-)
+_OPENING_WORDS = frozenset({
+    "a", "an", "the", "in", "with", "only", "no", "one", "all", "each", "every", "some", "there",
+    "this", "these", "column", "row", "rows",
+})  # fmt: skip
 
 
 class InferenceWarning(UserWarning):

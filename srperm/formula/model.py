@@ -69,6 +69,7 @@ class Model:
     """One outcome's regression, on its complete rows. Labels stay single columns, unless tested.
 
     With `rows`, it has just those rows of the table, and the incomplete ones are not observed.
+    With no outcome, it describes the assignment alone.
     """
 
     def __init__(
@@ -139,8 +140,9 @@ class Model:
     def _assemble(self) -> Sample:
         frame, specification, roles = self._frame, self.specification, self._roles
         linear = roles.covariates + (self.treatments.margins if self.treatments else [])
+        blank = Column("y", "y", np.zeros(frame.n_rows, bool))
         columns = {
-            "y": [frame.outcome(specification.outcomes[0])],
+            "y": list(map(frame.outcome, specification.outcomes)) or [blank],
             "X": self._expand(roles.permuted),
             "Z": [column for term in roles.controls for column in frame.controls(term)],
             "covariates": [column for term in linear for column in frame.controls(term)],

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from srperm.notices import plural
+from srperm.notices import plural, sentence
 from srperm.results import markup
 from srperm.results.numbers import (
     format_interval,
@@ -37,8 +37,8 @@ class ComparisonReport(markup.Report):
 
     def _table(self) -> markup.Table:
         facts, records = self.frame.attrs, self._records()
-        hulls = [(r["low"], r["high"]) for r in records if math.isfinite(r["high"] - r["low"])]
-        places = resolution(hulls[:1])
+        spans = [(r["low"], r["high"]) for r in records if math.isfinite(r["high"] - r["low"])]
+        places = resolution(spans[:1])
         rows = [
             (
                 r["method"],
@@ -51,6 +51,7 @@ class ComparisonReport(markup.Report):
             )
             for r in records
         ]
+        rows += [("", "", "", "", sentence(note)) for note in facts.get("notes", ())]
         title = (
             f"{facts['outcome']} on {facts['term']}: {plural(facts['n_obs'], 'row')}, "
             f"{facts['n_dropped']:,} dropped for missing values, seed {facts['seed']}"

@@ -10,7 +10,7 @@ import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 _LATEX = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
@@ -20,13 +20,13 @@ _LATEX = {
 _WIDTH = 88
 
 
-def _one_line(text: str) -> str:
+def one_line(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", text)
 
 
 def escape_latex(text: str) -> str:
     """`text` as LaTeX, with true minus signs."""
-    escaped = "".join(_LATEX.get(character, character) for character in _one_line(text))
+    escaped = "".join(_LATEX.get(character, character) for character in one_line(text))
     escaped = re.sub(r"(?<![\w-])-(?=\d|inf\b)", "$-$", escaped)
     return escaped.replace("--", "-{}-")
 
@@ -34,7 +34,7 @@ def escape_latex(text: str) -> str:
 def escape_markdown(text: str) -> str:
     """`text` as a Markdown cell. Brackets are escaped only where they could make a link."""
     special = r"[\\`*_|~$#\[\]]" if re.search(r"\][(\[:]|\[\^", text) else r"[\\`*_|~$#]"
-    return html.escape(re.sub(special, r"\\\g<0>", _one_line(text)), quote=False)
+    return html.escape(re.sub(special, r"\\\g<0>", one_line(text)), quote=False)
 
 
 @dataclass(frozen=True)
@@ -48,11 +48,11 @@ class Table:
     def to_text(self) -> str:
         """Aligned columns for a terminal."""
         rows = [
-            [_one_line(cell) for cell in row]
+            [one_line(cell) for cell in row]
             for row in [*([self.header] if self.header else []), *self.rows]
         ]
         widths = [max(len(row[j]) for row in rows) + 2 for j in range(len(rows[0]) - 1)]
-        lines = [_one_line(self.title), ""]
+        lines = [one_line(self.title), ""]
         for *cells, last in rows:
             lead = "".join(cell.ljust(width) for cell, width in zip(cells, widths, strict=True))
             wrapped = textwrap.wrap(
@@ -124,6 +124,15 @@ def to_json(value: Any) -> str:
     return json.dumps(strict(value), indent=2, allow_nan=False)
 
 
+class Layout(Protocol):
+    """Text in rows and columns, in each format that people read."""
+
+    def to_text(self) -> str: ...
+    def to_html(self) -> str: ...
+    def to_latex(self) -> str: ...
+    def to_markdown(self) -> str: ...
+
+
 class Report(ABC):
     """Something to show as a table, and to store as records."""
 
@@ -135,7 +144,7 @@ class Report(ABC):
     def _records(self) -> list[dict[str, Any]]: ...
 
     @abstractmethod
-    def _table(self) -> Table: ...
+    def _table(self) -> Layout: ...
 
     def __repr__(self) -> str:
         return self.to_text()
@@ -152,7 +161,7 @@ class Report(ABC):
         return self._table().to_html()
 
     def to_latex(self) -> str:
-        """The report as a LaTeX ``tabular``."""
+        """The report as LaTeX that needs no package."""
         return self._table().to_latex()
 
     def to_markdown(self) -> str:

@@ -1,0 +1,1 @@
+"""A trial's results table: many outcomes and treatment terms, tested together."""
