@@ -12,9 +12,9 @@ from srperm.extras import require
 _FIGURE_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "eps")
 
 
-def check_targets(output: str | None, plot: str | None, source: str | None) -> None:
+def check_targets(output: str | None, plot: str | None, sources: list[str | None]) -> None:
     """Refuse, before the work starts, files that could not or should not be written."""
-    taken = [Path(source).resolve()] if source else []
+    taken = [Path(source).resolve() for source in sources if source]
     for path in map(Path, filter(None, (output, plot))):
         if path.is_dir() or not path.parent.is_dir():
             cause = "it is a folder" if path.is_dir() else "its folder does not exist"

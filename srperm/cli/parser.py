@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Sequence
 from decimal import Decimal, InvalidOperation
-from typing import NoReturn
+from typing import NoReturn, get_args
 
 import numpy as np
 
@@ -13,15 +13,20 @@ from srperm import __version__
 from srperm.arrays import Floats
 from srperm.cli.reading import FILE_HELP, add_reading_options
 from srperm.design.arguments import SIDES
+from srperm.engine.settings import DEFAULT_PERMUTATIONS
 from srperm.methods import METHODS
+from srperm.types import Estimand, PlotKind, SamplerName
 
 MAX_GRID_POINTS = 10**7
+_NEEDS = {"id": "assignments", "plot_kind": "plot", "standardize": "plot"}
 _EXAMPLES = """examples:
   srperm demo
   srperm test classes.csv "math ~ small | school" --seed 1
   srperm test states.dta "deaths ~ law + region" --test law --null -0.5 --format json
   srperm test wages.xlsx "lwage ~ black | south | educ ~ nearc4"
   srperm compare classes.csv "math ~ small | school" --plot methods.png
+  srperm table trial.csv "c(math, read) ~ arm + age | school" --treatment arm --format latex
+  srperm test laws.csv "deaths ~ law | state + year" --treatment law --clusters state --period year
 """
 
 
@@ -38,7 +43,17 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
             words[-1] += f"={word}"
         else:
             words.append(word)
-    return _build_parser().parse_args(words)
+    parser = _build_parser()
+    args, rest = parser.parse_known_args(words)
+    if args.command == "table":  # More formulas may follow the options.
+        args.formula += [word for word in rest if "~" in word]
+        rest = [word for word in rest if "~" not in word]
+    if rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    for option, needed in _NEEDS.items():
+        if getattr(args, option, None) and getattr(args, needed) is None:
+            raise ValueError(f"--{option.replace('_', '-')} has no use without --{needed}.")
+    return args
 
 
 def _build_parser() -> argparse.ArgumentParser:
@@ -55,6 +70,7 @@ def _build_parser() -> argparse.ArgumentParser:
         "demo": "run the traffic study on bundled data",
         "test": "test coefficients, and give their confidence set",
         "compare": "show several methods side by side",
+        "table": "make a trial's results table, for several outcomes and arms",
     }
     for name, purpose in purposes.items():
         command = commands.add_parser(
@@ -62,84 +78,85 @@ def _build_parser() -> argparse.ArgumentParser:
             epilog=None if name == "demo" else _EXAMPLES, **style,  # type: ignore[arg-type]
         )  # fmt: skip
         if name != "demo":
-            _add_analysis(command, several=name == "compare")
+            _add_question(command, name)
+            _add_design(command, name)
+            _add_computation(command)
             add_reading_options(command)
-        _add_output(command)
+        _add_output(command, name)
     return parser
 
 
-def _add_analysis(command: argparse.ArgumentParser, several: bool) -> None:
+# fmt: off
+def _add_question(command: argparse.ArgumentParser, name: str) -> None:
     command.add_argument("file", metavar="FILE", help=FILE_HELP)
-    command.add_argument(
-        "formula", metavar="FORMULA",
-        help="'y ~ x + z | fixed effects | endogenous ~ instruments'; quote odd names in backticks",
-    )  # fmt: skip
+    shape = "'y ~ x + z | fixed effects | endogenous ~ instruments'; quote odd names in backticks"
+    if name == "table":
+        shape = "one or more, such as 'c(y1, y2) ~ arm + age | school'"
+    command.add_argument("formula", metavar="FORMULA", nargs="+" if name == "table" else None,
+                         help=shape)
     add = command.add_argument_group("the test").add_argument
-    add(
-        "--test",
-        metavar="TERM",
-        action="append",
-        help="a tested term; repeatable (default: all before the bar)",
-    )
-    add(
-        "--null",
-        metavar="B",
-        type=_numbers,
-        default=0.0,
-        help="the null; B1,B2 for a joint test (default: 0)",
-    )
-    add(
-        "--level",
-        metavar="L",
-        type=float,
-        default=0.95,
-        help="the confidence level (default: 0.95)",
-    )
+    add("--test", metavar="TERM", action="append",
+        help="a tested term, or with --treatment an arm or coefficient; repeatable (default: all)")
+    add("--level", metavar="L", type=float, default=0.95,
+        help="the confidence level (default: 0.95)")
     add("--alternative", choices=SIDES, default="two-sided", help="(default: two-sided)")
-    add(
-        "--grid",
-        metavar="LO:HI:STEP",
-        type=_ticks,
-        action="append",
-        help="test only these nulls; one per coefficient",
-    )
+    if name == "table":
+        return
+    add("--null", metavar="B", type=_numbers, default=0.0,
+        help="the null; B1,B2 for a joint test (default: 0)")
+    add("--grid", metavar="LO:HI:STEP", type=_ticks, action="append",
+        help="test only these nulls; one per coefficient")
     known = ", ".join(METHODS)
-    if several:
-        add(
-            "--method",
-            "--methods",
-            metavar="M",
-            action="append",
-            help=f"any of {known}; repeat, or join by commas",
-        )
+    if name == "compare":
+        add("--method", "--methods", metavar="M", action="append",
+            help=f"any of {known}; repeat, or join by commas")
     else:
         add("--method", metavar="M", default="sr", help=f"one of {known} (default: sr)")
+    add("--bins", metavar="S", type=int, help="the number of bins for sr-approx")
+
+
+def _add_design(command: argparse.ArgumentParser, name: str) -> None:
+    add = command.add_argument_group("the design").add_argument
+    add("--treatment", metavar="COL", action="append", required=name == "table",
+        help="a column that was randomized, so that the other terms are covariates; repeatable")
+    add("--strata", metavar="COL", action="append",
+        help="a column of the groups within which lots were drawn; repeatable")
     add("--clusters", metavar="COL", help="the column of clusters that were assigned whole")
     add("--weights", metavar="COL", help="the column of positive row weights")
-    add("--bins", metavar="S", type=int, help="the number of bins for sr-approx")
+    add("--estimand", choices=get_args(Estimand), default="coefficient",
+        help="ate counts each stratum by its size (default: coefficient)")
+    add("--period", metavar="COL", help="the periods of a panel whose units are the --clusters")
+    add("--assignments", metavar="FILE",
+        help="other draws of the treatment, one to a column, in any format that FILE may have")
+    add("--id", metavar="COL", help="the column that matches the rows of --assignments to FILE's")
+    add("--exhaustive", action="store_true",
+        help="--assignments lists every assignment that could have been drawn")
+
+
+def _add_computation(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("the computation").add_argument
-    add(
-        "--permutations",
-        metavar="N",
-        type=float,
-        default=10_000,
-        help="the reference set's size (default: 10000)",
-    )
+    add("--permutations", metavar="N", type=float, default=DEFAULT_PERMUTATIONS,
+        help="the reference set's size (default: %(default)s)")
     add("--seed", metavar="S", type=int, help="(default: drawn, and reported)")
+    add("--sampler", choices=get_args(SamplerName), default="auto",
+        help="how permutations are drawn; both ways are exact (default: auto)")
     add("--threads", metavar="T", type=int, help="use at most this many threads")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
 
 
-def _add_output(command: argparse.ArgumentParser) -> None:
+def _add_output(command: argparse.ArgumentParser, name: str) -> None:
     add = command.add_argument_group("the output").add_argument
-    add(
-        "--format",
-        choices=["text", "json", "csv", "markdown", "latex", "html"],
-        default="text",
-        help="(default: text)",
-    )
+    add("--format", choices=["text", "json", "csv", "markdown", "latex", "html"], default="text",
+        help="(default: text)")
     add("--output", metavar="PATH", help="write the result here, not to standard output")
     add("--plot", metavar="OUT.png", help="also save a figure, as PNG, PDF or SVG")
+    if name == "test":
+        add("--plot-kind", choices=get_args(PlotKind),
+            help="the figure; paths is for a panel (default: pvalues, or region for two terms)")
+    if name == "table":
+        add("--standardize", action="store_true",
+            help="plot each outcome in standard deviations of its control group")
+# fmt: on
 
 
 def _numbers(text: str) -> float | list[float]:
