@@ -1,14 +1,12 @@
-"""Numba's cache misses a change to a callee in another file, so key its folder on all kernels."""
+"""Settings that must come before Numba is imported, and the bundled data as fixtures."""
 
-import hashlib
 import os
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
-_digest = hashlib.sha256(b"".join(p.read_bytes() for p in sorted(ROOT.glob("srperm/kernels/*.py"))))
-os.environ["NUMBA_CACHE_DIR"] = str(ROOT / ".numba_cache" / _digest.hexdigest()[:16])
+os.environ.setdefault("NUMBA_CACHE_DIR", str(ROOT / ".numba_cache"))  # Not the user's own.
 os.environ.setdefault("NUMBA_NUM_THREADS", "4")  # So that threads differ on any machine.
 os.environ["MPLBACKEND"] = "Agg"
 

@@ -118,6 +118,9 @@ class Curve:
                     else depths.searchsorted(-bars, "right")
                 )
                 arguments = (table, deltas.ravel(), floors, bars, limits, side)
+            elif self.k == deltas.shape[1] == 2:
+                kernels = sweep.sweep_plane, sweep.sweep_plane_parallel
+                arguments = (table, _monomials(deltas)[0], floors, bars)
             else:
                 kernels = sweep.sweep_joint, sweep.sweep_joint_parallel
                 entries = empty_entries(self.k, n_threads)

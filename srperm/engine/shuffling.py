@@ -78,10 +78,8 @@ class ShuffleJob:
             places=np.empty(moved, np.uint32),
             lifts=np.empty((2, moved)),
         )
-        tiles = Tiles(
-            self.x, self.x.view(np.int64), self.e, self.starts, self.n_moved, self.cuts,
-            self.reference.key, block,
-        )  # fmt: skip
+        x_bits = self.x.view(np.int64)
+        tiles = Tiles(self.x, x_bits, self.e, self.starts, self.n_moved, self.cuts, block)
         centring = None if self.shares is None else Centring(self.shares, np.empty_like(x))
         return tiles, room, centring, np.empty_like(self.e) if self.refit else None
 
@@ -92,11 +90,13 @@ class ShuffleJob:
         tiles, room, centring, residuals = self.workspace(
             self.block if ranks is None else stop - first
         )
+        key = self.reference.key if ranks is None else None
+        sums = self.passes, centring, residuals, first, out
         if self.sparse:
-            usual = np.empty(5) if self._is_fused else None
-            shuffle_unusual(tiles, room, ranks, usual, self.passes, centring, residuals, first, out)
+            usual_sums, arranged = (np.empty(5), None) if self._is_fused else (None, room.x)
+            shuffle_unusual(tiles, room, key, ranks, usual_sums, arranged, *sums)
         else:
-            shuffle_all(tiles, room, self.passes, centring, residuals, first, out)
+            shuffle_all(tiles, room, key, *sums)
         return out
 
 

@@ -27,7 +27,6 @@ class Tiles(NamedTuple):
     starts: Ints  # The first unit of each stratum, then the number of units.
     n_moved: Ints  # Per stratum, the units whose row of x is not the usual one.
     cuts: Ints  # The first stratum of each tile, then the number of strata.
-    key: Any
     block: int
 
 
@@ -44,9 +43,9 @@ class Room(NamedTuple):
 
 
 @kernel
-def _stream(tiles: Tiles, member: int, start: int) -> Any:
+def _stream(key: Any, member: int, n_units: int, start: int) -> Any:
     """Where a member's draws for a tile begin. Each unit has one word to itself."""
-    return advance(tiles.key, member * tiles.starts[-1] + start)
+    return advance(key, member * n_units + start)
 
 
 @kernel
@@ -56,29 +55,30 @@ def _copy(source: Floats, out: Floats) -> None:
 
 
 @kernel
-def _load_all(tiles: Tiles, starts: Ints, room: Room) -> None:
-    """Put the tile's observed x and its spans in the room."""
-    for j in range(tiles.x.shape[0]):
-        _copy(tiles.x[j, starts[0] : starts[-1]], room.x[j])
+def _load_all(x: Floats, starts: Ints, arranged: Floats, spans: Ints) -> None:
+    """Overwrite `arranged` with the tile's observed x, and `spans` with those of its shuffle."""
+    for j in range(x.shape[0]):
+        _copy(x[j, starts[0] : starts[-1]], arranged[j])
     for stratum in range(starts.size - 1):
         low, high = starts[stratum] - starts[0], starts[stratum + 1] - starts[0]
-        count_down(room.draws.spans[low:high], high - low)
+        count_down(spans[low:high], high - low)
 
 
 @kernel
 def shuffle_all(
-    tiles: Tiles, room: Room, passes: Ints,
+    tiles: Tiles, room: Room, key: Any, passes: Ints,
     centring: Centring | None, residuals: Floats | None, first: int, out: Floats,
 ) -> None:  # fmt: skip
     """Shuffle every row of x within its stratum."""
+    n_units = tiles.starts[-1]
     for block in range(0, out.shape[1], tiles.block):
         for tile in range(tiles.cuts.size - 1):
             starts = tiles.starts[tiles.cuts[tile] : tiles.cuts[tile + 1] + 1]
             start, size = starts[0], starts[-1] - starts[0]
-            _load_all(tiles, starts, room)
+            _load_all(tiles.x, starts, room.x, room.draws.spans)
             for column in range(block, min(block + tiles.block, out.shape[1])):
                 if first + column > 0:
-                    fill_draws(_stream(tiles, first + column, start), room.draws, size)
+                    fill_draws(_stream(key, first + column, n_units, start), room.draws, size)
                     for j in range(room.x.shape[0]):
                         swap_all(room.x_bits[j, :size], room.draws.offsets)
                 add_sums(room.x, tiles.e, starts, passes, centring, residuals, out[:, column])
@@ -105,26 +105,29 @@ def _load_usual(tiles: Tiles, starts: Ints, n_moved: Ints, room: Room) -> int:
 
 
 @kernel
-def _place(x: Floats, starts: Ints, room: Room, places: Ints) -> None:
+def _place(x: Floats, starts: Ints, usual: Floats, order: Ints, places: Ints, out: Floats) -> None:
     """Spell the arrangement out: the chosen units get the unusual rows of x."""
-    order = room.order
     for j in range(x.shape[0]):
-        observed, arranged = x[j, starts[0] : starts[-1]], room.x[j]
-        _copy(room.usual[j, : observed.size], arranged)
+        observed, arranged = x[j, starts[0] : starts[-1]], out[j]
+        _copy(usual[j, : observed.size], arranged)
         for slot in range(places.size):
             arranged[order[places[slot]]] = observed[places[slot]]
 
 
 @kernel
 def shuffle_unusual(
-    tiles: Tiles, room: Room, ranks: Ranks | None, usual_sums: Floats | None, passes: Ints,
+    tiles: Tiles, room: Room, key: Any | None, ranks: Ranks | None,
+    usual_sums: Floats | None, arranged: Floats | None, passes: Ints,
     centring: Centring | None, residuals: Floats | None, first: int, out: Floats,
 ) -> None:  # fmt: skip
     """Choose units only for the rows of x that differ from their stratum's usual one.
 
-    A binary treatment then costs the size of its smaller arm. With `ranks` the choices are decoded,
-    and not drawn. With room for `usual_sums`, the five sums follow from the moved rows alone.
+    A binary treatment then costs the size of its smaller arm. The choices are drawn from `key`, or
+    else decoded from `ranks`. With room for `usual_sums` the five sums follow from the moved rows
+    alone; or else the whole tile is `arranged` and summed. Each choice has an argument of its own,
+    as Numba compiles no branch whose argument is None.
     """
+    n_units = tiles.starts[-1]
     for block in range(0, out.shape[1], tiles.block):
         for tile in range(tiles.cuts.size - 1):
             low, high = tiles.cuts[tile], tiles.cuts[tile + 1]
@@ -138,10 +141,11 @@ def shuffle_unusual(
             for column in range(block, min(block + tiles.block, out.shape[1])):
                 if ranks is not None:
                     unrank(ranks, first + column, offsets)
-                elif first + column > 0:
-                    fill_draws(_stream(tiles, first + column, start), room.draws, count)
-                else:
-                    offsets[:count] = 0
+                if key is not None:
+                    if first + column > 0:
+                        fill_draws(_stream(key, first + column, n_units, start), room.draws, count)
+                    else:
+                        offsets[:count] = 0
                 sums = out[:, column]
                 if usual_sums is not None:
                     for t in range(5):
@@ -152,9 +156,9 @@ def shuffle_unusual(
                         swap_and_sum(
                             room.order, chunk, offsets[slot:], room.lifts, slot, r, s, sums
                         )
-                else:
+                if arranged is not None:
                     swap_some(room.order, places, offsets)
-                    _place(tiles.x, starts, room, places)
-                    add_sums(room.x, tiles.e, starts, passes, centring, residuals, sums)
+                    _place(tiles.x, starts, room.usual, room.order, places, arranged)
+                    add_sums(arranged, tiles.e, starts, passes, centring, residuals, sums)
                 if ranks is not None:  # A rank counts from the observed arrangement: go back to it.
                     swap_some(room.order, places[::-1], offsets[:count][::-1])

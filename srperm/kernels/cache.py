@@ -32,6 +32,13 @@ _IN_USE_SECONDS = 3600
 _CODE_SETTINGS = ("OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "BOUNDSCHECK", "DEBUGINFO_DEFAULT")
 
 
+@cache
+def tell_once(message: str) -> None:
+    """Explain a wait to a person at a terminal, and keep it out of logs and pipes."""
+    if sys.stderr and sys.stderr.isatty():
+        print("srperm:", message, file=sys.stderr)
+
+
 def _digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
 
@@ -122,5 +129,10 @@ class KernelCache(caching.NullCache):
         """Keep the compiled kernel, if the folder allows."""
         if not compiled.library.has_dynamic_globals:  # Those are addresses in this process.
             payload = serialize.dumps(compiled._reduce())
-            with suppress(OSError, RuntimeError):
+            try:
                 _publish(self._path(signature, compiled.target_context), payload)
+            except (OSError, RuntimeError):
+                tell_once(
+                    "the compiled code cannot be saved, so every run will compile it again; "
+                    "set NUMBA_CACHE_DIR to a folder that you can write to."
+                )

@@ -21,14 +21,14 @@ def tabulate_strata(
 
     Every tile must be one stratum, and `ranks` must count up from 0.
     """
-    x, x_bits, e, starts, n_moved, cuts, key, block = tiles
+    x, x_bits, e, starts, n_moved, cuts, block = tiles
     counting, chosen, free, ways, binomials = ranks
     for stratum in range(n_moved.size):
         own = slice(choice_starts[stratum], choice_starts[stratum + 1])
         shuffle_unusual(
-            Tiles(x, x_bits, e, starts, n_moved, cuts[stratum : stratum + 2], key, block), room,
-            Ranks(counting, chosen[own], free[own], ways[own], binomials),
-            None, passes, centring, residuals, 0,
+            Tiles(x, x_bits, e, starts, n_moved, cuts[stratum : stratum + 2], block), room,
+            None, Ranks(counting, chosen[own], free[own], ways[own], binomials),
+            None, room.x, passes, centring, residuals, 0,
             entries[entry_starts[stratum] : entry_starts[stratum + 1]].T,
         )  # fmt: skip
 

@@ -55,6 +55,28 @@ def sweep_single_parallel(
 
 
 @kernel
+def sweep_plane(
+    table: Floats, linear: Floats, floors: Floats, bars: Floats, counts: Ints, n_parts: int,
+    part: Any,
+) -> None:  # fmt: skip
+    """One share of the sweep for two tested columns with two coefficients."""
+    low, high = counts.size * part // n_parts, counts.size * (part + 1) // n_parts
+    for first in range(0, table.shape[1], BLOCK):
+        for null in range(low, high):
+            u, v = linear[null, 1], linear[null, 2]
+            counts[null] += count_in_plane(table, first, u, v, floors[null], bars[null])
+
+
+@parallel_kernel
+def sweep_plane_parallel(
+    table: Floats, linear: Floats, floors: Floats, bars: Floats, counts: Ints, n_parts: int
+) -> None:
+    """Every share of `sweep_plane`."""
+    for part in prange(n_parts):
+        sweep_plane(table, linear, floors, bars, counts, n_parts, int64(part))
+
+
+@kernel
 def sweep_joint(
     table: Floats, k: int, linear: Floats, quadratic: Floats, floors: Floats, bars: Floats,
     entries: Floats, counts: Ints, n_parts: int, part: Any,
@@ -63,15 +85,12 @@ def sweep_joint(
     low, high = counts.size * part // n_parts, counts.size * (part + 1) // n_parts
     for first in range(0, table.shape[1], BLOCK):
         for null in range(low, high):
-            at, floor, bar = linear[null], floors[null], bars[null]
-            if k == 2 and at.size == 3:
-                counts[null] += count_in_plane(table, first, at[1], at[2], floor, bar)
-            else:
-                size = joint_block(table, first, k, at, quadratic[null], floor, entries[part])
-                wald, reached = entries[part, -1], 0
-                for i in range(size):
-                    reached += wald[i] >= bar
-                counts[null] += reached
+            room = entries[part]
+            size = joint_block(table, first, k, linear[null], quadratic[null], floors[null], room)
+            wald, bar, reached = room[-1], bars[null], 0
+            for i in range(size):
+                reached += wald[i] >= bar
+            counts[null] += reached
 
 
 @parallel_kernel

@@ -30,16 +30,16 @@ def test_kernels_allocate_nothing_however_many_permutations():
     assert control > 0 and counts == [0] * 6
 
 
-def test_a_generic_processor_and_no_cache_folder_give_the_traffic_result():
-    # With no locator that applies, Numba fails as it does when no folder is writable.
+def test_a_generic_processor_and_a_later_numba_give_the_traffic_result(tmp_path):
     code = """
-import numba.core.caching, srperm
-from srperm.kernels.draws import mix
-assert isinstance(mix._cache, numba.core.caching.NullCache)
+import sys, numba
+numba.version_info = numba.version_info._replace(short=(9, 0))
+import srperm
+assert "srperm.kernels.compiler" not in sys.modules
 data = srperm.datasets.traffic()
 print(srperm.fit(data["cdthrte"], data["copen"], data["cadmn"]).test().pvalue * 7380)
 """
-    out = run_python(code, NUMBA_CACHE_LOCATOR_CLASSES="ZipCacheLocator", NUMBA_CPU_NAME="generic")
+    out = run_python(code, NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path))
     assert float(out) == pytest.approx(907)
 
 
