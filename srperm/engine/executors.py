@@ -7,7 +7,7 @@ import uuid
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import partial
 from operator import call
@@ -47,6 +47,21 @@ def check_executor(executor: Any) -> None:
             "executor must be a dask.distributed.Client or a concurrent.futures.Executor, "
             f"not {executor!r}."
         )
+    if is_shut_down(executor):
+        raise ValueError(
+            "the executor has been shut down, so it can run nothing; pass an open one, or "
+            "executor=None to run on this machine's threads."
+        )
+
+
+def is_shut_down(executor: Any) -> bool:
+    """Whether its owner has closed it, where that can be told. A pool that broke does not count."""
+    if is_dask_client(executor):
+        return executor.status in ("closing", "closed")
+    is_closed = any(
+        getattr(executor, flag, 0) is True for flag in ("_shutdown", "_shutdown_thread")
+    )
+    return is_closed and not getattr(executor, "_broken", False)
 
 
 def count_workers(executor: Any, default: int) -> int:
@@ -137,8 +152,8 @@ def _in_order(
 
 def _result(future: Any) -> Any:
     # Without a timeout, Windows would not deliver Ctrl-C.
-    while isinstance(future, Future) and not wait([future], timeout=0.2).done:
-        pass
+    while isinstance(future, Future) and not future.done():
+        wait([future], timeout=0.2)
     return future.result()
 
 
@@ -181,6 +196,10 @@ def _blaming_the_executor() -> Iterator[None]:
         yield
     except WorkerError:
         raise
+    except CancelledError as error:
+        raise WorkerError(
+            "the executor cancelled a task before it ended; keep it open until the call returns."
+        ) from error
     except Exception as error:
         raise WorkerError(
             f"a task failed on the executor with {type(error).__name__}: {error}"

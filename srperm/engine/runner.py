@@ -60,7 +60,7 @@ class Runner:
     def run(self, job: Job, size: int) -> Floats:
         """The job's (height, size) table."""
         workers = self._count_workers(size * job.seconds_each)
-        seconds = _TASK_SECONDS if self.executor is None else _REMOTE_TASK_SECONDS
+        seconds = _TASK_SECONDS if self._open_executor() is None else _REMOTE_TASK_SECONDS
         calls = (partial(job, *bounds) for bounds in _split(job, size, seconds, workers))
         out, first = np.empty((job.height, size)), 0
         with (
@@ -114,6 +114,10 @@ class Runner:
                 visit(slice(first, stop), n_threads)
                 advance(stop - first)
 
+    def _open_executor(self) -> Any:
+        """A fit may be asked more after its executor's ``with`` block, and then works locally."""
+        return None if executors.is_shut_down(self.executor) else self.executor
+
     def _threads_for(self, seconds: float) -> int:
         if seconds < _WORTH_THREADS_SECONDS:
             return 1
@@ -121,17 +125,18 @@ class Runner:
         return min(self.threads or available, available)
 
     def _count_workers(self, seconds: float) -> int:
-        if self.executor is None:
+        if self._open_executor() is None:
             return self._threads_for(seconds)
         return executors.count_workers(self.executor, available_threads())
 
     def _results(
         self, calls: Iterator[Callable[[], T]], workers: int, each: int, shared: Job | None = None
     ) -> Results[T]:
-        if executors.is_dask_client(self.executor):
-            return executors.run_on_dask(self.executor, calls, each * workers, shared)
-        if self.executor is not None:
-            return executors.run_on_pool(self.executor, calls, each * workers)
+        executor = self._open_executor()
+        if executors.is_dask_client(executor):
+            return executors.run_on_dask(executor, calls, each * workers, shared)
+        if executor is not None:
+            return executors.run_on_pool(executor, calls, each * workers)
         if workers > 1:
             return executors.run_on_threads(workers, calls, each * workers)
         return (call() for call in calls)

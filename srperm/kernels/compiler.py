@@ -15,6 +15,7 @@ from typing import Any
 from llvmlite.binding import Linkage
 from numba.core import codegen, compiler, types
 from numba.core.registry import CPUDispatcher
+from numba.core.types.misc import unliteral
 from numba.core.typing.templates import AbstractTemplate
 
 
@@ -75,7 +76,7 @@ def helper_type(function: Callable[..., Any], options: dict[str, Any]) -> Any:
         def generic(self, args: Any, kws: Any) -> Any:
             parameters, arguments = translator().fold_argument_types(args, kws)
             # A constant argument would otherwise get a version of its own.
-            compiled = translate(tuple(map(types.unliteral, arguments)))
+            compiled = translate(tuple(map(unliteral, arguments)))
             return compiled.signature.replace(pysig=parameters)
 
         def get_impl_key(self, signature: Any) -> Any:

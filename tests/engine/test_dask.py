@@ -107,13 +107,23 @@ def test_one_worker_with_another_version_is_named(client):
         client.run(pretend, srperm.__version__, workers=odd_one)
 
 
+def test_a_closed_client_is_refused_but_its_fits_live_on(client):
+    data = normal_design(0, k=2) | {"rng": 0}
+    with Client(client.scheduler.address, set_as_default=False) as brief:
+        fit = srperm.fit(**data, executor=brief)
+    assert fit.test([0.1, 0.0]).pvalue == srperm.fit(**data).test([0.1, 0.0]).pvalue
+    with pytest.raises(ValueError, match="has been shut down"):
+        srperm.fit(**data, executor=brief)
+
+
 def test_ctrl_c_cancels_pending_tasks(client, monkeypatch):
     def interrupt():
         raise KeyboardInterrupt
 
+    data = normal_design(0, 100_000)
     after_first_result(monkeypatch, interrupt)
     with pytest.raises(KeyboardInterrupt) as caught:  # Its traceback keeps the futures alive.
-        srperm.fit(**normal_design(0, 100_000), n_permutations=2 * 10**6, executor=client)
+        srperm.fit(**data, n_permutations=2 * 10**6, sampler="shuffle", executor=client)
     wait_until(lambda: not client.cluster.scheduler.tasks)
     assert caught.traceback and client.submit(abs, -2).result() == 2
 
@@ -139,7 +149,7 @@ def test_the_command_takes_a_scheduler(client, grade2, tmp_path):
 
 
 def test_the_same_bits_after_a_worker_is_killed(client, monkeypatch):
-    data = normal_design(0, 50_000) | {"rng": 1, "n_permutations": 20_000}
+    data = normal_design(0, 50_000) | {"rng": 1, "n_permutations": 20_000, "sampler": "shuffle"}
     victim = next(iter(client.run(os.getpid).values()))
     after_first_result(
         monkeypatch, lambda: os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM))

@@ -167,7 +167,7 @@ def test_ctrl_c_abandons_the_work_and_leaves_the_library_usable(threads, monkeyp
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(srperm.engine.shuffling.ShuffleJob, "__call__", interrupting)
-        srperm.fit(**data, n_permutations=10**6, threads=threads)
+        srperm.fit(**data, n_permutations=10**6, threads=threads, sampler="shuffle")
     for thread in threading.enumerate():
         if thread.name.startswith("srperm"):
             thread.join()
@@ -188,6 +188,37 @@ def test_a_failed_task_is_named_and_the_rest_are_cancelled():
     with pytest.raises(srperm.WorkerError, match="MemoryError: no room"):
         srperm.fit(**normal_design(0, 5000), executor=Failing(2))
     assert len(futures) > 2 and all(future.cancelled() for future in futures[1:])
+
+
+@pytest.mark.parametrize("kind", [ThreadPoolExecutor, ProcessPoolExecutor])
+def test_a_pool_that_is_already_shut_down_is_refused(kind):
+    with kind(1) as pool:
+        pass
+    with pytest.raises(ValueError, match="has been shut down"):
+        srperm.fit(**normal_design(0), executor=pool)
+
+
+def test_a_fit_outlives_its_executor():
+    data = normal_design(0, k=2) | {"rng": 0}
+    with ThreadPoolExecutor(2) as pool:
+        fit = srperm.fit(**data, executor=pool)
+    expected = srperm.fit(**data).test([0.1, 0.0]).null_distribution
+    assert fit.test([0.1, 0.0]).null_distribution.tobytes() == expected.tobytes()
+
+
+def test_tasks_cancelled_by_a_shutdown_end_the_run():
+    pool, submitted = ThreadPoolExecutor(1), threading.Event()
+
+    def shut_down():
+        submitted.wait(60)
+        pool.shutdown(wait=False, cancel_futures=True)
+
+    def tasks():
+        yield from [Task(shut_down, 1), Task(int, 1)]
+        submitted.set()
+
+    with pytest.raises(srperm.WorkerError, match="cancelled"):
+        list(Runner(executor=pool).map(tasks(), 2, "rows"))
 
 
 def test_a_fit_on_an_executor_can_be_pickled():

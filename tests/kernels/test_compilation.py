@@ -20,8 +20,9 @@ def work(size, x, **options):
     fit = srperm.fit(y, x, strata=strata, n_permutations=size, rng=0, threads=1, **options)
     fit.pvalues(np.zeros((30, len(fit.names))))
 cases = [(X[:, 0], {}), (X[:, 0] > 0, {}), (X, {"weights": np.exp(y)})]
+control = allocations(numba.njit(lambda: np.empty(3)))
 counts = [allocations(lambda: work(size, x, **o)) for x, o in cases for size in (500, 20_000)]
-print(json.dumps([allocations(numba.njit(lambda: np.empty(3))), *counts]))
+print(json.dumps([control, *counts]))
 """
 
 
