@@ -152,14 +152,13 @@ def _parts(factor: Factor, variable: Variable, reduced: bool) -> list[Part]:
         return [Part(factor, column) for column in variable.columns]
     labels, contrast = variable.columns[0], variable.contrast
     levels = list(map(plain, labels.levels))
-    names = [int(v) if isinstance(v, bool) and factor.column else v for v in levels]
 
     def part(name: str, values: Floats, level: object, note: str = "") -> Part:
         notes = (*labels.notes, note) if note else labels.notes
         return Part(factor, Column(name, name, values, labels.missing, None, notes), level, labels)
 
     if contrast.scheme is not None and (reduced or contrast.omits_base):
-        matrix, pattern = _coding_matrix(factor, contrast, names)
+        matrix, pattern = _coding_matrix(factor, contrast, levels)
         order = listing(map(_shown, levels), 10)
         note = f"{factor.label} codes the levels in the order {order}."
         return [
@@ -170,8 +169,8 @@ def _parts(factor: Factor, variable: Variable, reduced: bool) -> list[Part]:
     subject = repr(factor.column) if factor.column else factor.label
     note = "" if base is None else f"the base level of {subject} is {_shown(levels[base])}."
     return [
-        part(f"{factor.label}[{'T.' * reduced}{name}]", labels.values == code, level, note)
-        for code, (level, name) in enumerate(zip(levels, names, strict=True))
+        part(f"{factor.label}[{'T.' * reduced}{level}]", labels.values == code, level, note)
+        for code, level in enumerate(levels)
         if code != base
     ]
 

@@ -25,14 +25,16 @@ from srperm.formula.tree import (
     column_of,
     walk,
 )
-from srperm.formula.values import Numbers, Source, Value, at_rows, numbers
+from srperm.formula.values import Numbers, Source, Value, at_rows, is_date, numbers
 
 _FAILURES = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, re.error)
 
 
 def check_calls(node: Node) -> None:
-    """Refuse an unknown function before any data are read."""
+    """Refuse an unknown function, or a date without quotes, before any data are read."""
     for part in walk(node):
+        if isinstance(part, Operation) and is_date(part.text):
+            raise ValueError(f"{part.text} would be a subtraction; write the date '{part.text}'.")
         if isinstance(part, Call | Method) and column_of(part) is None:
             try:
                 _function_of(part)

@@ -11,6 +11,7 @@ from srperm.data.columns import Column
 from srperm.data.containers import split_columns
 from srperm.data.gather import check_indexes, typed_columns
 from srperm.data.levels import factorize
+from srperm.data.origin import Origin
 from srperm.formula import coding
 from srperm.formula.coding import Coefficient
 from srperm.formula.specification import Specification
@@ -81,14 +82,19 @@ class ModelFrame:
 
     def is_labels(self, term: Term) -> bool:
         """Whether all its factors are labels, so that it can be absorbed."""
-        return all(self._variable(factor, "term").is_labels for factor in term.factors)
+        variables = [self._variable(factor, "term") for factor in term.factors]
+        # Custom contrasts, or a product that omits a base level, span less than the labels do.
+        return all(
+            v.is_labels and not (v.contrast.omits_base and (v.contrast.scheme or variables[1:]))
+            for v in variables
+        )
 
     def groups(self, term: Term) -> Column:
         """One column of labels that crosses the term's factors, whatever their type."""
         use: Use = "groups" if term in self.specification.fixed_effects else "term"
         columns = [c for factor in term.factors for c in self._variable(factor, use).columns]
-        if len(columns) == 1 and not columns[0].is_numeric:
-            return columns[0]
+        if len(columns) == 1 and columns[0].levels is not None:
+            return replace(columns[0], origin=Origin())  # So that no later view reads it anew.
         cells, levels = _codes(columns[0])
         for column in columns[1:]:
             codes, others = _codes(column)

@@ -129,8 +129,9 @@ class _Parser:
         node = self.since(first, self.atom())
         while True:
             if self.accept("["):
-                node = Index(node, self.expression())
-                self.close("[")
+                inside = self.bracketed("[")
+                assert isinstance(inside, Collection)
+                node = Index(node, inside.items[0] if len(inside.items) == 1 else inside)
             elif self.next.kind == "name" and self.next.text.startswith("."):
                 node = self.method(node, self.take().text[1:])
             else:
@@ -179,6 +180,8 @@ class _Parser:
         arguments, keywords = self.arguments("(")
         if function == "astype":
             arguments = tuple(map(_as_type, arguments))
+        if function == "apply" and len(arguments) == 1 and isinstance(arguments[0], Name):
+            arguments = (Literal(arguments[0].name, arguments[0].name),)
         return Method(receiver, function, arguments, keywords)
 
     def arguments(self, opener: str) -> tuple[tuple[Node, ...], tuple[tuple[str, Node], ...]]:

@@ -3,26 +3,19 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
+from srperm.formula.comparisons import check_lengths, compare, matches
 from srperm.formula.values import (
     Dates,
     Labels,
     Numbers,
-    Source,
     Value,
-    as_number,
-    as_string,
     conditions,
-    constants,
     dates,
     floats,
     holds_dates,
-    is_date,
-    is_numeric,
-    missing_in,
     natural,
     numbers,
     text,
@@ -38,7 +31,7 @@ def arithmetic(operation: np.ufunc, left: Value, right: Value) -> Value:
     if operation in (np.add, np.subtract) and (holds_dates(left) or holds_dates(right)):
         return _date_arithmetic(operation, left, right)
     a, b = numbers(left), numbers(right)
-    _check_lengths(a.values, b.values)
+    check_lengths(a.values, b.values)
     result = operation(a.values, b.values)
     is_whole = "real" not in (a.kind, b.kind) and operation in (np.add, np.subtract, np.multiply)
     return Numbers(result, "whole" if is_whole and not (abs(result) > 2**53).any() else "real")
@@ -53,99 +46,10 @@ def _date_arithmetic(operation: np.ufunc, left: Value, right: Value) -> Value:
     return Numbers((dates(left).values - dates(right).values) / _DAY)
 
 
-def _check_lengths(a: Any, b: Any) -> None:
-    if a.size != b.size and 1 not in (a.size, b.size):
-        raise ValueError(
-            f"its sides have {a.size:,} and {b.size:,} values; "
-            "to match any of several values, use %in%"
-        )
-
-
-def compare(operation: np.ufunc, left: Value, right: Value) -> Numbers:
-    """A comparison, which is missing where either side is."""
-    if any(isinstance(side, list) and len(side) > 1 for side in (left, right)):
-        raise ValueError("it compares with several values at once; to match any of them, use %in%")
-    left, right = (side[0] if isinstance(side, list) else side for side in (left, right))
-    if any(isinstance(side, float) and math.isnan(side) for side in (left, right)):
-        raise ValueError("a comparison with a missing value is always missing; use is.na()")
-    a, b = _comparable(left, right, by_order=operation not in (np.equal, np.not_equal))
-    _check_lengths(a, b)
-    return truth(operation(a, b), np.isnan(a) | np.isnan(b))
-
-
-def _comparable(left: Value, right: Value, by_order: bool) -> tuple[Any, Any]:
-    """Two arrays that compare as the values should."""
-    if isinstance(left, str | int | float) and not isinstance(right, str | int | float):
-        return _comparable(right, left, by_order)[::-1]
-    if by_order and _is_ordered(left) and (ranks := _ranks(left, right)):
-        return ranks
-    if holds_dates(right) if by_order else holds_dates(right) and holds_dates(left):
-        return dates(left).values, dates(right).values
-    if isinstance(right, str):
-        found = text(left)
-        if by_order or right not in found.levels:
-            if as_number(right) is not None and is_numeric(left):
-                return floats(left), np.array(float(right))
-            if by_order:
-                raise ValueError(
-                    "the labels have no order; give them one with "
-                    "factor(x, levels=c(...), ordered=TRUE), or use %in%"
-                )
-            _note_absent(left, right)
-        return _shared_codes(found, text(right))
-    if by_order or (is_numeric(left) and is_numeric(right)):
-        return floats(left), floats(right)
-    a, b = text(left), text(right)
-    if isinstance(right, int | float) and not any(as_number(v) is not None for v in a.levels):
-        raise ValueError(f"it compares labels such as {a.levels[0]!r} with a number; quote a label")
-    return _shared_codes(a, b)
-
-
-def _is_ordered(value: Value) -> bool:
-    if isinstance(value, Source):
-        return value.column.levels is not None and value.column.as_labels().ordered
-    return isinstance(value, Labels) and value.ordered
-
-
-def _ranks(left: Value, right: Value) -> tuple[Any, Any] | None:
-    """Positions in the order of `left`. None for a number that is none of its levels."""
-    a, b = text(left), text(right)
-    if unknown := [level for level in b.levels if level not in a.levels]:
-        if is_numeric(left) and is_numeric(right):
-            return None
-        raise ValueError(f"{unknown[0]!r} is not one of the levels {', '.join(a.levels):.200}")
-    return _shared_codes(a, b)
-
-
-def _shared_codes(a: Labels, b: Labels) -> tuple[Any, Any]:
-    position = {level: i for i, level in enumerate(dict.fromkeys(a.levels + b.levels))}
-    return a.look_up([position[v] for v in a.levels]), b.look_up([position[v] for v in b.levels])
-
-
-def _note_absent(value: Value, level: str) -> None:
-    if isinstance(value, Source):
-        value.notes.append(f"no row of {value.column.name} is {level!r}.")
-
-
-def is_in(value: Value, options: Value) -> Numbers:
-    """R's ``%in%``, which is never missing."""
-    wanted = constants(options)
-    present = [option for option in wanted if option is not None and option == option]
-    if present and holds_dates(value) and all(map(is_date, present)):
-        found = np.isin(dates(value).values, [dates(as_string(v)).values for v in present])
-    elif is_numeric(value) and not any(isinstance(option, str) for option in present):
-        found = np.isin(floats(value), present)
-    else:
-        found = np.zeros((), bool)
-        for option in present:
-            found = found | (compare(np.equal, value, option).values == 1)
-    return truth(np.where(missing_in(value), len(present) < len(wanted), found))
-
-
 def both(left: Value, right: Value) -> Numbers:
     """False if either is false, even when the other is missing."""
     (true_a, false_a), (true_b, false_b) = conditions(left), conditions(right)
-    _check_lengths(true_a, true_b)
+    check_lengths(true_a, true_b)
     return truth(true_a & true_b, ~((true_a & true_b) | false_a | false_b))
 
 
@@ -197,7 +101,7 @@ _COMPARISONS |= {">": np.greater, ">=": np.greater_equal}
 BINARY: dict[str, Callable[[Value, Value], Value]] = {
     **{symbol: partial(arithmetic, ufunc) for symbol, ufunc in _ARITHMETIC.items()},
     **{symbol: partial(compare, ufunc) for symbol, ufunc in _COMPARISONS.items()},
-    **{"&": both, "and": both, "|": either, "or": either, "%in%": is_in, ":": sequence},
+    **{"&": both, "and": both, "|": either, "or": either, "%in%": matches, ":": sequence},
 }
 UNARY: dict[str, Callable[[Value], Value]] = {
     **dict.fromkeys(("!", "not", "~"), negate),

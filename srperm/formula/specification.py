@@ -90,11 +90,12 @@ def _with_intercept(node: Node, fixed: TermList) -> TermList:
 
 
 def find_terms(name: str, candidates: Sequence[Term]) -> list[Term]:
-    """The terms that `test` means by `name`: one's label, the column in ``C(g)``, or a formula."""
+    """The terms that `test` means by `name`: a label, the column behind some, or a formula."""
     exact = [term for term in candidates if term.label == name]
     wrapped = [t for t in candidates if len(t.factors) == 1 and t.factors[0].column == name]
-    if exact or wrapped:
-        return exact or wrapped
+    built = [term for term in candidates if term.columns == (name,)]
+    if exact or wrapped or built:
+        return exact or wrapped or built
     try:
         ((node,),) = parse_parts(name)
         terms = read_terms(node).terms

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from srperm.data.names import in_formula
 from srperm.formula.tree import (
     COMPARISON,
     INFIX,
@@ -139,10 +140,11 @@ def _factor(node: Node) -> Factor:
             return Factor(Name(name, quoted=True, text=node.text))
         case Collection("{}", (inner,), ()):
             return _factor(inner)
-        case Index(target, rows):
+        case Index(target, rows) if columns_of(rows):
+            slopes = " + ".join(f"i({target.text}, {in_formula(w)})" for w in columns_of(rows))
             raise ValueError(
                 f"varying slopes such as {node.text} are not supported; put {target.text} after "
-                f"the bar, and i({target.text}, {rows.text}) before it."
+                f"the bar, and {slopes} among the controls before it."
             )
     if depth_of(node) > MAX_DEPTH:
         raise ValueError(
@@ -166,7 +168,8 @@ def _protected(node: Node) -> Call:
 
 
 def _meant_as_arithmetic(node: Node, reason: str) -> ValueError:
-    return ValueError(f"{node.text!r} {reason}; for arithmetic, write I({node.text}).")
+    arithmetic = node.text.replace(":", " * ")
+    return ValueError(f"{node.text!r} {reason}; for arithmetic, write I({arithmetic}).")
 
 
 def _summands(node: Node) -> list[tuple[bool, Node]]:
@@ -292,5 +295,8 @@ def _slopes(call: Call, fixed_effects: bool) -> Term | None:
     if fixed_effects:
         raise ValueError(f"{call.text} holds slopes, so it belongs before the first bar.")
     labels, slope, *base = arguments
+    if isinstance(slope, Name) and slope.text.startswith("i."):
+        crossed = f"C({labels.text}):C({slope.text[2:]})"
+        raise ValueError(f"the prefix i. in {call.text} is not supported; write {crossed}.")
     named = (*(("ref", level) for level in base), *keywords.items())
     return Term((_factor(replace(call, arguments=(labels,), keywords=named)), _factor(slope)))

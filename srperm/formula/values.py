@@ -3,7 +3,6 @@
 import datetime
 import math
 import re
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -157,11 +156,25 @@ def conditions(value: Value) -> tuple[Bools, Bools]:
     return (values > 0) | (values < 0), values == 0
 
 
+def as_categories(column: Column) -> Column:
+    """`as_labels`, with truth values named 0 and 1 as they are in a file."""
+    if column.levels is None and column.values.dtype == bool:
+        column = replace(column, values=column.values.astype(np.int8))
+    return column.as_labels()
+
+
+def declared(value: Value) -> Labels:
+    """`labels`, with the levels that a category declares but no row has."""
+    if isinstance(value, Source) and value.column.is_category:
+        return labels(value.read(value.column))
+    return labels(value)
+
+
 def labels(value: Value) -> Labels:
     """The value as categories, in their natural order."""
     match value:
         case Source(column):
-            return labels(value.read(column.as_labels()))
+            return labels(value.read(as_categories(column)))
         case Labels():
             return value
         case Numbers(values) | Dates(values) if values.ndim == 1:
@@ -183,6 +196,8 @@ def text(value: Value) -> Labels:
         return Labels(np.array(0), [value])
     if isinstance(value, int | float):
         return Labels(np.array(-1 if math.isnan(value) else 0), [as_string(value)])
+    if isinstance(value, Source) and value.column.values.dtype == bool:
+        value = numbers(value)
     found = labels(value.read(value.column.as_text()) if isinstance(value, Source) else value)
     names = list(map(as_string, found.levels))
     return replace(found.recoded(names, list(dict.fromkeys(names))), ordered=found.ordered)
@@ -261,10 +276,10 @@ def gaps(column: Column, notes: list[str] | None = None) -> Bools | None:
 
 def is_numeric(value: Value) -> bool:
     """Whether the value can be read as numbers."""
+    if isinstance(value, Source) and value.column.is_numeric:
+        return True
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # The reading is only tried here, and may not be used.
-            value.column.as_numbers() if isinstance(value, Source) else numbers(value)
+        value.column.as_numbers() if isinstance(value, Source) else numbers(value)
     except (TypeError, ValueError):
         return False
     return True

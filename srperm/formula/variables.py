@@ -50,16 +50,14 @@ class Evaluator:
         return self._variables[key]
 
     def _compute(self, factor: Factor, use: Use) -> Variable:
-        if use != "number" and (name := factor.plain_column) and not column_of(factor.node):
-            column = self.table.column(name)  # The commonest call of all skips the evaluation.
-            column = column.as_groups() if use == "groups" else column.as_labels()
-            return Variable((replace(column, name=factor.label),))
+        name, is_bare = factor.plain_column, column_of(factor.node) is not None
+        if name is not None and (is_bare or use != "number"):  # x and C(x) need no evaluation.
+            view = _VIEWS[use] if is_bare or use == "groups" else values.as_categories
+            return Variable((replace(view(self.table.column(name)), name=factor.label),))
         notes: list[str] = []
         value = evaluate(factor.node, self.table, notes)
         if isinstance(value, Source):
-            is_bare = column_of(factor.node) is not None
-            column = _VIEWS[use](value.column) if is_bare else _protected(value.column, use)
-            return Variable((replace(column, name=factor.label),))
+            return Variable((replace(_protected(value.column, use), name=factor.label),))
         if use == "number" and isinstance(value, Labels | Dates):
             value = _as_outcome(factor, value, notes)
         if isinstance(value, Dates):
@@ -88,21 +86,26 @@ class Evaluator:
 
 
 def _protected(column: Column, use: Use) -> Column:
-    """``I(x)`` means numbers wherever `x` can be read as such, even with value labels."""
-    if use == "term" and not column.is_category and values.is_numeric(Source(column, [])):
+    """``I(x)`` takes numerals, or codes with value labels, for numbers."""
+    is_text = column.levels is not None and not column.is_category
+    numerals = is_text and any(values.as_number(level) is not None for level in column.levels[:5])
+    if use == "term" and (numerals or column.origin.value_labels):
         return column.as_numbers()
     return _VIEWS[use](column)
 
 
-def _as_outcome(factor: Factor, value: Labels | Dates, notes: list[str]) -> Value:
+def _as_outcome(factor: Factor, value: Labels | Dates, notes: list[str]) -> Numbers:
+    name = factor.label
     if isinstance(value, Dates):
-        raise TypeError(f"{factor.label} holds dates; write as.numeric({factor.label}) for days.")
-    if all(isinstance(level, bool) for level in value.levels) or set(value.levels) == {0, 1}:
-        return Numbers(value.look_up(value.levels))
-    raise TypeError(
-        f"the outcome {factor.label} must hold real numbers, but it holds labels; "
-        f"write I({factor.label} == {values.as_string(value.levels[-1])!r}) for 1 and 0."
-    )
+        raise TypeError(f"the outcome {name} holds dates; write as.numeric({name}) for days.")
+    shown = [repr(values.as_string(level)) for level in value.levels] or ["'yes'"]
+    if not (value.is_factor and len(shown) == 2):
+        raise TypeError(
+            f"the outcome {name} must hold real numbers, but it holds labels; "
+            f"write I({name} == {shown[-1]}) for 1 and 0."
+        )
+    notes.append(f"{name} is coded 1 for {shown[1]} and 0 for {shown[0]}.")
+    return Numbers(value.look_up([0, 1]))
 
 
 def _columns(factor: Factor, value: Value, n_rows: int) -> list[Column]:

@@ -1,5 +1,6 @@
 """Every function that a formula may call. A name that is not listed here is an error."""
 
+import difflib
 from collections.abc import Callable
 
 from srperm.data.names import nearest
@@ -31,4 +32,6 @@ def find_function(name: str) -> Function:
         return found
     if name in _REFUSED:
         raise ValueError(f"{name}() is not supported, as {_REFUSED[name]}")
-    raise ValueError(f"there is no function {name!r}; {nearest(name, FUNCTIONS)}")
+    close = difflib.get_close_matches(name.lower(), FUNCTIONS, 1, 0.7)
+    hint = f"did you mean {close[0]}()?" if close else "compute it as a column first"
+    raise ValueError(f"{name}() is not among the functions that a formula may call; {hint}")

@@ -7,7 +7,7 @@ import numpy as np
 
 from srperm.arrays import Floats
 from srperm.data.gather import MAX_TESTED
-from srperm.formula.values import Basis, Labels, Value, floats, labels
+from srperm.formula.values import Basis, Labels, Value, floats, labels, natural
 
 
 def _on_present_rows(x: Value, build: Callable[[Floats], Mapping[Any, Floats]]) -> Basis:
@@ -83,7 +83,7 @@ def hashed(x: Value, levels: int) -> Labels:
     """Formulaic's hashing of labels into a fixed number of groups."""
     from formulaic.transforms.hashed import md5_to_int
 
-    return labels(x).renamed(lambda level: md5_to_int(str(level)) % levels)
+    return labels(natural(x)).renamed(lambda level: md5_to_int(str(level)) % levels)
 
 
 FUNCTIONS: dict[str, Callable[..., Value]] = {

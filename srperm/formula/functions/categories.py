@@ -100,12 +100,12 @@ def indicators(
     if ref is None or ref is False:
         return categorical(x, contrasts, levels=levels)
     found = factor(_categories(x, constants(ref)), levels)
-    is_first = ref is True and not isinstance(found.levels[0], bool)
+    is_first = ref is True and set(found.levels) != {0, 1}
     base, *merged = found.levels[:1] if is_first else [_level(found, v) for v in constants(ref)]
     if merged:
         if isinstance(x, Source):
             others = ", ".join(map(repr, merged))
-            x.notes.append(f"the base level of {x.column.name} also takes in {others}.")
+            x.notes.append(f"the base level of {x.column.name!r} also takes in {others}.")
         names = [base if level in merged else level for level in found.levels]
         found = found.recoded(names, [level for level in found.levels if level not in merged])
     return replace(found, contrast=Contrast(base, omits_base=True), is_factor=True)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from srperm.formula import operators
-from srperm.formula.functions import categories, numeric
+from srperm.formula.functions import categories, find_function, numeric
 from srperm.formula.functions.numpy_calls import blanked, from_array, is_in, names
 from srperm.formula.values import (
     Dates,
@@ -52,7 +52,7 @@ class Window:
 def _astype(x: Value, dtype: str) -> Value:
     kinds = {"int": numeric.as_integer, "float": numeric.as_numeric, "bool": numeric.as_logical}
     if dtype == "category":
-        return replace(categories.factor(x), is_factor=False)
+        return replace(categories.factor(natural(x)), is_factor=False)
     if dtype in ("str", "string"):
         return labels(x).renamed(str)
     if (kind := str(dtype).lower().rstrip("0123456789")) not in kinds:
@@ -73,6 +73,7 @@ _OWN_METHODS: dict[str, Callable[..., Value]] = {
     "mask": lambda x, cond, other=None: operators.choose(cond, other, x),
     "isin": is_in,
     "astype": _astype,
+    "apply": lambda x, function: find_function(function)(x),
     "cat.codes": _codes,
     **dict.fromkeys(("to_numpy", "values", "copy"), lambda x: x),
 }
@@ -83,7 +84,7 @@ def find_method(name: str) -> Callable[..., Value]:
     if name in _OWN_METHODS:
         return _OWN_METHODS[name]
     if name not in _METHODS_BY_ROW | _METHODS_ACROSS_ROWS | _WINDOWS:
-        raise ValueError(f"there is no such function, and {name!r} is not a supported method")
+        raise ValueError(f"{name!r} is not among the functions and methods that a formula may call")
     return partial(_call_pandas, name)
 
 

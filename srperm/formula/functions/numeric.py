@@ -1,6 +1,7 @@
 """R's functions of numbers."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial, reduce
 
 import numpy as np
@@ -17,10 +18,13 @@ from srperm.formula.values import (
     as_number,
     at_rows,
     constants,
+    dates,
+    declared,
     floats,
+    holds_dates,
+    is_numeric,
     labels,
     missing_in,
-    natural,
     numbers,
     truth,
 )
@@ -40,16 +44,14 @@ def log(x: Value, base: Value = None) -> Numbers:
 def as_numeric(x: Value) -> Numbers:
     """As in R, a factor gives its codes from 1, and a date gives days since 1970."""
     if isinstance(x, Source):
-        try:
+        if holds_dates(x):
+            x = dates(x)
+        elif is_numeric(x) or not x.column.is_category:
             return Numbers(floats(x))
-        except (TypeError, ValueError):
-            found = natural(x)
-            if isinstance(found, Labels):
-                if not found.ordered:
-                    raise
-                order = ", ".join(map(str, found.levels))
-                x.notes.append(f"{x.column.name} is numbered from 1 in the order {order:.200}.")
-            x = found
+        else:
+            order = ", ".join(map(str, declared(x).levels))
+            x.notes.append(f"{x.column.name!r} is numbered from 1 in the order {order:.200}.")
+            x = replace(declared(x), is_factor=True)
     if isinstance(x, Dates):
         return Numbers((x.values - np.datetime64(0, "D")) / np.timedelta64(1, "D"))
     if not isinstance(x, Labels):
@@ -197,7 +199,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     **dict.fromkeys(("ifelse", "if_else", "fifelse"), operators.choose),
     "is.na": lambda x: truth(missing_in(x)),
     "is.finite": lambda x: truth(np.isfinite(floats(x))),
-    "xor": lambda x, y: operators.compare(np.not_equal, as_logical(x), as_logical(y)),
+    "xor": lambda x, y: operators.BINARY["!="](as_logical(x), as_logical(y)),
     "coalesce": coalesce,
     "between": between,
     **dict.fromkeys(("as.numeric", "as.double", "float"), as_numeric),

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from srperm.arrays import Array, Bools
-from srperm.formula import operators
+from srperm.formula import comparisons, operators
 from srperm.formula.functions import numeric
 from srperm.formula.values import (
     Basis,
@@ -39,7 +39,9 @@ _NUMPY_BY_ROW = names(
 _NUMPY_SUMMARIES = names("mean median std var min max sum prod quantile percentile")
 _NUMPY_SUMMARIES |= {f"nan{name}" for name in _NUMPY_SUMMARIES}
 _NUMPY_SUMMARIES |= names("average amin amax ptp count_nonzero unique")
-_NUMPY_OTHERS = names("nan_to_num fmin fmax isfinite roll nancumsum linspace arange gradient")
+_NUMPY_OTHERS = names(
+    "nan_to_num fmin fmax isfinite roll nancumsum argsort linspace arange gradient"
+)
 _KINDS: dict[str, Kind] = {"b": "logical", "f": "real"}
 
 
@@ -50,7 +52,7 @@ def _select(tests: list[Value], choices: list[Value], default: Value = 0) -> Val
 
 def is_in(x: Value, values: Value) -> Numbers:
     """Unlike ``%in%``, and like a comparison, this is missing where `x` is."""
-    return truth(operators.is_in(x, values).values == 1, missing_in(x))
+    return truth(comparisons.is_in(x, values).values == 1, missing_in(x))
 
 
 def _running(function: Callable[..., Any], x: Value) -> Value:
@@ -66,7 +68,7 @@ _OWN_NUMPY: dict[str, Callable[..., Value]] = {
     **dict.fromkeys(("logical_and", "bitwise_and"), operators.both),
     **dict.fromkeys(("logical_or", "bitwise_or"), operators.either),
     **dict.fromkeys(("logical_not", "invert"), operators.negate),
-    **{n: partial(operators.compare, getattr(np, n)) for n in ("equal", "not_equal")},
+    **{n: partial(comparisons.compare, getattr(np, n)) for n in ("equal", "not_equal")},
     "c_": numeric.bind,
     "column_stack": lambda columns: numeric.bind(*columns),
     "datetime64": dates,
