@@ -13,8 +13,9 @@ from srperm.arrays import Floats
 from srperm.data.columns import Column
 from srperm.data.gather import MAX_TESTED
 from srperm.data.names import listing
+from srperm.formula.levels import as_string, find_level, plain
 from srperm.formula.terms import Factor, Term
-from srperm.formula.values import LAST, Contrast, as_string, find_level, plain
+from srperm.formula.values import LAST, Contrast
 from srperm.formula.variables import Variable
 
 MAX_COLUMNS = 5000

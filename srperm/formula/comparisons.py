@@ -7,25 +7,18 @@ import numpy as np
 
 from srperm.arrays import Array
 from srperm.data.names import in_formula, nearest
-from srperm.formula.values import (
-    Dates,
-    Labels,
-    Numbers,
-    Source,
-    Value,
-    as_number,
-    as_string,
+from srperm.formula.conversions import (
     constants,
     dates,
     declared,
     floats,
     holds_dates,
-    is_date,
     is_numeric,
     missing_in,
     text,
-    truth,
 )
+from srperm.formula.levels import as_number, as_string, is_date
+from srperm.formula.values import Dates, Labels, Numbers, Source, Value, truth
 from srperm.notices import plural, warn
 
 

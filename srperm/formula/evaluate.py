@@ -9,8 +9,10 @@ import numpy as np
 
 from srperm.data.table import Table
 from srperm.formula import operators
+from srperm.formula.conversions import at_rows, numbers
 from srperm.formula.functions import find_function
 from srperm.formula.functions.methods import find_method
+from srperm.formula.levels import is_date
 from srperm.formula.tree import (
     CONSTANTS,
     Call,
@@ -25,7 +27,7 @@ from srperm.formula.tree import (
     column_of,
     walk,
 )
-from srperm.formula.values import Numbers, Source, Value, at_rows, is_date, numbers
+from srperm.formula.values import Numbers, Source, Value
 
 _FAILURES = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, re.error)
 

@@ -7,11 +7,7 @@ from functools import partial
 import numpy as np
 
 from srperm.formula.comparisons import check_lengths, compare, matches
-from srperm.formula.values import (
-    Dates,
-    Labels,
-    Numbers,
-    Value,
+from srperm.formula.conversions import (
     conditions,
     dates,
     floats,
@@ -19,8 +15,8 @@ from srperm.formula.values import (
     natural,
     numbers,
     text,
-    truth,
 )
+from srperm.formula.values import Dates, Labels, Numbers, Value, truth
 
 MAX_SEQUENCE = 10**6
 _DAY = np.timedelta64(1, "D")

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from srperm.data.names import in_formula, nearest
+from srperm.formula.algebra import TermList, read_outcomes, read_terms
 from srperm.formula.evaluate import check_calls
 from srperm.formula.grammar import SHAPE, parse_parts
-from srperm.formula.terms import Term, TermList, read_outcomes, read_terms
+from srperm.formula.terms import Term
 from srperm.formula.tokens import tokenize
 from srperm.formula.tree import Name, Node, Operation, spell
 

@@ -9,9 +9,9 @@ from srperm.data.names import nearest
 from srperm.design.treatment import Component, TreatmentTerm
 from srperm.formula.coding import Part
 from srperm.formula.frame import ModelFrame
+from srperm.formula.levels import as_string
 from srperm.formula.specification import find_terms
 from srperm.formula.terms import Factor, Term
-from srperm.formula.values import as_string
 from srperm.formula.variables import Evaluator
 
 

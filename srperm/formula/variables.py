@@ -9,11 +9,21 @@ from srperm.arrays import Array
 from srperm.data.columns import Column
 from srperm.data.levels import object_array
 from srperm.data.table import as_table
-from srperm.formula import values
+from srperm.formula.conversions import as_categories, gaps, labels, missing_in
 from srperm.formula.evaluate import evaluate
+from srperm.formula.levels import as_number, as_string
 from srperm.formula.terms import Factor
 from srperm.formula.tree import Call, Method, Node, column_of, walk
-from srperm.formula.values import Basis, Contrast, Dates, Labels, Numbers, Source, Value
+from srperm.formula.values import (
+    BY_FIRST_LEVEL,
+    Basis,
+    Contrast,
+    Dates,
+    Labels,
+    Numbers,
+    Source,
+    Value,
+)
 from srperm.notices import plural
 
 # An outcome is a number and a fixed effect is groups. A term is whichever its column suggests.
@@ -27,7 +37,7 @@ class Variable:
     """One column of labels, or one or more of numbers. Labels need not be sorted yet."""
 
     columns: tuple[Column, ...]
-    contrast: Contrast = values.BY_FIRST_LEVEL
+    contrast: Contrast = BY_FIRST_LEVEL
 
     @property
     def is_labels(self) -> bool:
@@ -52,7 +62,7 @@ class Evaluator:
     def _compute(self, factor: Factor, use: Use) -> Variable:
         name, is_bare = factor.plain_column, column_of(factor.node) is not None
         if name is not None and (is_bare or use != "number"):  # x and C(x) need no evaluation.
-            view = _VIEWS[use] if is_bare or use == "groups" else values.as_categories
+            view = _VIEWS[use] if is_bare or use == "groups" else as_categories
             return Variable((replace(view(self.table.column(name)), name=factor.label),))
         notes: list[str] = []
         value = evaluate(factor.node, self.table, notes)
@@ -61,14 +71,14 @@ class Evaluator:
         if use == "number" and isinstance(value, Labels | Dates):
             value = _as_outcome(factor, value, notes)
         if isinstance(value, Dates):
-            value = values.labels(value)
+            value = labels(value)
         columns = _columns(factor, value, self.table.n_rows)
         if use != "term" and len(columns) > 1:
             place = "an outcome" if use == "number" else "a fixed effect"
             raise ValueError(f"{factor.label} has {len(columns)} columns, but {place} is one.")
         notes += self._new_gaps(factor, columns[0]) + _order_notes(factor.node)
         said = tuple(dict.fromkeys((*self.table.notes, *notes)))
-        contrast = value.contrast if isinstance(value, Labels) else values.BY_FIRST_LEVEL
+        contrast = value.contrast if isinstance(value, Labels) else BY_FIRST_LEVEL
         return Variable(tuple(replace(column, notes=said) for column in columns), contrast)
 
     def _new_gaps(self, factor: Factor, column: Column) -> list[str]:
@@ -77,8 +87,8 @@ class Evaluator:
             return []
         new = column.missing.copy()
         for name in set(factor.columns) & set(self.table.names):
-            if (gaps := values.gaps(self.table.column(name))) is not None:
-                new &= ~gaps
+            if (known := gaps(self.table.column(name))) is not None:
+                new &= ~known
         if not new.any():
             return []
         rows = plural(int(new.sum()), "row")
@@ -88,7 +98,7 @@ class Evaluator:
 def _protected(column: Column, use: Use) -> Column:
     """``I(x)`` takes numerals, or codes with value labels, for numbers."""
     is_text = column.levels is not None and not column.is_category
-    numerals = is_text and any(values.as_number(level) is not None for level in column.levels[:5])
+    numerals = is_text and any(as_number(level) is not None for level in column.levels[:5])
     if use == "term" and (numerals or column.origin.value_labels):
         return column.as_numbers()
     return _VIEWS[use](column)
@@ -98,7 +108,7 @@ def _as_outcome(factor: Factor, value: Labels | Dates, notes: list[str]) -> Numb
     name = factor.label
     if isinstance(value, Dates):
         raise TypeError(f"the outcome {name} holds dates; write as.numeric({name}) for days.")
-    shown = [repr(values.as_string(level)) for level in value.levels] or ["'yes'"]
+    shown = [repr(as_string(level)) for level in value.levels] or ["'yes'"]
     if not (value.is_factor and len(shown) == 2):
         raise TypeError(
             f"the outcome {name} must hold real numbers, but it holds labels; "
@@ -118,8 +128,8 @@ def _columns(factor: Factor, value: Value, n_rows: int) -> list[Column]:
             parts = {f"{name}[{suffix}]": array for suffix, array in columns.items()}
     if not parts or any(array.shape != (n_rows,) for array in parts.values()):
         raise ValueError(f"{name} does not give one value for each row, so it cannot be a term.")
-    gaps = values.missing_in(value)
-    missing = gaps if gaps.any() else None
+    lost = missing_in(value)
+    missing = lost if lost.any() else None
     if not isinstance(value, Labels):
         return [Column(key, key, array, missing) for key, array in parts.items()]
     codes, levels = value.codes.astype(np.int32), object_array(value.levels)

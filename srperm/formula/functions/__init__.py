@@ -3,7 +3,6 @@
 import difflib
 from collections.abc import Callable
 
-from srperm.data.names import nearest
 from srperm.formula.functions import bases, categories, numeric, numpy_calls, strings
 from srperm.formula.values import Value
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from srperm.arrays import Floats
 from srperm.data.gather import MAX_TESTED
-from srperm.formula.values import Basis, Labels, Value, floats, labels, natural
+from srperm.formula.conversions import floats, labels, natural
+from srperm.formula.values import Basis, Labels, Value
 
 
 def _on_present_rows(x: Value, build: Callable[[Floats], Mapping[Any, Floats]]) -> Basis:

@@ -8,19 +8,10 @@ from typing import Any
 import numpy as np
 
 from srperm.data.names import nearest
-from srperm.formula.values import (
-    LAST,
-    Contrast,
-    Labels,
-    Source,
-    Value,
-    as_string,
-    constants,
-    find_level,
-    floats,
-    text,
-)
-from srperm.formula.values import labels as labels_of
+from srperm.formula.conversions import constants, floats, text
+from srperm.formula.conversions import labels as labels_of
+from srperm.formula.levels import as_string, find_level
+from srperm.formula.values import LAST, Contrast, Labels, Source, Value
 
 
 def _level(found: Labels, wanted: Any) -> Any:

@@ -8,23 +8,19 @@ from typing import Any
 import numpy as np
 
 from srperm.formula import operators
-from srperm.formula.functions import categories, find_function, numeric
-from srperm.formula.functions.numpy_calls import blanked, from_array, is_in, names
-from srperm.formula.values import (
-    Dates,
-    Labels,
-    Numbers,
-    Value,
+from srperm.formula.conversions import (
     dates,
     holds_dates,
     labels,
     missing_in,
     missing_in_any,
     natural,
-    plain,
     text,
-    truth,
 )
+from srperm.formula.functions import categories, find_function, numeric
+from srperm.formula.functions.numpy_calls import blanked, from_array, is_in, names
+from srperm.formula.levels import plain
+from srperm.formula.values import Dates, Labels, Numbers, Value, truth
 
 _METHODS_BY_ROW = (
     names("abs round clip between eq ne lt le gt ge add sub mul div truediv floordiv mod pow")

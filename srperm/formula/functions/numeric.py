@@ -8,14 +8,7 @@ import numpy as np
 
 from srperm.arrays import Floats
 from srperm.formula import operators
-from srperm.formula.values import (
-    Basis,
-    Dates,
-    Labels,
-    Numbers,
-    Source,
-    Value,
-    as_number,
+from srperm.formula.conversions import (
     at_rows,
     constants,
     dates,
@@ -26,8 +19,9 @@ from srperm.formula.values import (
     labels,
     missing_in,
     numbers,
-    truth,
 )
+from srperm.formula.levels import as_number
+from srperm.formula.values import Basis, Dates, Labels, Numbers, Source, Value, truth
 
 
 def _elementwise(function: Callable[[Floats], Floats]) -> Callable[[Value], Numbers]:

@@ -9,21 +9,9 @@ import numpy as np
 
 from srperm.arrays import Array, Bools
 from srperm.formula import comparisons, operators
+from srperm.formula.conversions import dates, floats, missing_in, missing_in_any
 from srperm.formula.functions import numeric
-from srperm.formula.values import (
-    Basis,
-    Dates,
-    Kind,
-    Labels,
-    Numbers,
-    Source,
-    Value,
-    dates,
-    floats,
-    missing_in,
-    missing_in_any,
-    truth,
-)
+from srperm.formula.values import Basis, Dates, Kind, Labels, Numbers, Source, Value, truth
 
 
 def names(listed: str, prefix: str = "") -> set[str]:

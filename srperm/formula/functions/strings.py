@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from srperm.formula.conversions import dates, labels, text
 from srperm.formula.functions.categories import cross
-from srperm.formula.values import Dates, Labels, Numbers, Value, dates, labels, text
+from srperm.formula.values import Dates, Labels, Numbers, Value
 
 
 def _test(x: Value, holds: Callable[[str], bool], if_missing: float = np.nan) -> Numbers:
