@@ -9,9 +9,11 @@ from srperm.arrays import Bools, Floats, Interval, Ints
 from srperm.engine.crossings import Crossings, ends_of_line, find_crossings
 from srperm.engine.curve import Curve
 from srperm.engine.decision import Rule
-from srperm.kernels.statistic import HORIZON
+from srperm.kernels.statistic import HORIZON, reaches
 
 MEMBERS_TO_SCREEN = 4096
+
+Halving = Callable[[float, float], float]
 
 
 def invert(curve: Curve, rule: Rule, side: int) -> list[Interval]:
@@ -58,19 +60,41 @@ def _bisect(curve: Curve, rule: Rule, side: int) -> list[Interval]:
         falls, rises = _moves(inside)
         if rule.accepts(*(counts - falls)):
             accepted.append((low, high))
-        elif rule.accepts(*(counts + rises)):
-            middle = halve(low, high)
-            if low < middle < high:
-                passed = _passed(curve, inside, middle, side)
-                left = inside.take(passed)
-                falls, rises = _moves(left)
-                stack.append((middle, high, counts - falls + rises, inside.take(~passed)))
-                stack.append((low, middle, counts, left))
-            else:
-                at_ends = ((low, counts), (high, counts - falls + rises))
-                accepted += [(end, end) for end, at_end in at_ends if rule.accepts(*at_end)]
+        elif not rule.accepts(*(counts + rises)):
+            continue
+        elif curve.k == 1 and inside.members.size == 1:
+            before, after = _close_in(curve, inside, side, halve, low, high)
+            accepted.append((after, high) if inside.rising[0] else (low, before))
+        elif low < (middle := halve(low, high)) < high:
+            passed = _passed(curve, inside, middle, side)
+            left = inside.take(passed)
+            falls, rises = _moves(left)
+            stack.append((middle, high, counts - falls + rises, inside.take(~passed)))
+            stack.append((low, middle, counts, left))
+        else:
+            at_ends = ((low, counts), (high, counts - falls + rises))
+            accepted += [(end, end) for end, at_end in at_ends if rule.accepts(*at_end)]
     settled = (_settle(curve, rule, side, interval) for interval in _join(accepted, ends))
     return [(low, high) for low, high in settled if low <= high]
+
+
+def _close_in(
+    curve: Curve, crossing: Crossings, side: int, halve: Halving, low: float, high: float
+) -> Interval:
+    """The neighbouring floats between which a lone crossing lies.
+
+    It is `_passed` on scalars. Most of the halvings for a set are spent here.
+    """
+    (member,), (first,), (last,), (rising,), (strict,) = (field.tolist() for field in crossing)
+    observed, sums = curve.table[:, 0].tolist(), curve.table[:, member].tolist()
+    centre, scale = float(curve.frame.centre[0]), float(curve.frame.to_delta[0, 0])
+    while low < (middle := halve(low, high)) < high:
+        passed = last <= middle
+        if first < middle < last:
+            delta = min(max(scale * (middle - centre), -HORIZON), HORIZON)
+            passed = reaches(sums, observed, delta, curve.frame.rounding, side, strict) == rising
+        low, high = (low, middle) if passed else (middle, high)
+    return low, high
 
 
 def _settle(curve: Curve, rule: Rule, side: int, interval: Interval) -> Interval:
@@ -118,23 +142,23 @@ def _passed(curve: Curve, crossings: Crossings, null: float, side: int) -> Bools
     passed = crossings.high <= null
     unsure = ((crossings.low < null) & ~passed).nonzero()[0]
     here = curve.subset(crossings.members[unsure]).at(np.array([null]), side)
-    reaches, strict = here.reaches()[1:], crossings.strict[unsure]
+    counted, strict = here.reaches()[1:], crossings.strict[unsure]
     if strict.any():
-        reaches = np.where(strict, here.reaches(strict=True)[1:], reaches)
-    passed[unsure] = reaches == crossings.rising[unsure]
+        counted = np.where(strict, here.reaches(strict=True)[1:], counted)
+    passed[unsure] = counted == crossings.rising[unsure]
     return passed
 
 
-def _halving(curve: Curve) -> Callable[[float, float], float]:
+def _halving(curve: Curve) -> Halving:
     """A way to halve stretches that reaches the usual ends of a set in few steps."""
     centre = float(curve.frame.centre[0])
     slope = abs(curve.table[1, 0]) if curve.k == 1 else 0.0  # About √n, so 1/slope is an error.
-    scale = 2.0 / max(slope, 2.0) / curve.frame.to_delta[0, 0]
+    scale = float(2.0 / max(slope, 2.0) / curve.frame.to_delta[0, 0])
 
     def halve(low: float, high: float) -> float:
         angle = (math.atan((low - centre) / scale) + math.atan((high - centre) / scale)) / 2
         middle = centre + scale * math.tan(angle)
-        return float(middle if low < middle < high else low / 2 + high / 2)
+        return middle if low < middle < high else low / 2 + high / 2
 
     return halve
 

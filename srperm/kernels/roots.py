@@ -11,7 +11,7 @@ from typing import Any
 
 from srperm.arrays import Bools, Floats, Ints
 from srperm.kernels.jit import kernel
-from srperm.kernels.statistic import HORIZON, Rounding, bar, column, fraction, margins
+from srperm.kernels.statistic import HORIZON, Rounding, column, reaches
 
 N_KNOTS = 10
 # Far out, the tolerance can add a crossing of its own. A knot here keeps it apart from a true one.
@@ -89,17 +89,6 @@ def _fill_knots(sums: Any, observed: Any, knots: Floats) -> None:
 
 
 @kernel
-def _reaches(
-    sums: Any, observed: Any, delta: float, rounding: Rounding, side: int, strict: bool
-) -> bool:
-    tolerance, floor = margins(rounding, delta * delta)
-    top, bottom = fraction(observed, delta, floor, side)
-    height = bar(top / bottom, tolerance, strict)
-    top, bottom = fraction(sums, delta, floor, side)
-    return top >= height * bottom
-
-
-@kernel
 def bracket_crossings(
     table: Floats, first: int, stop: int, rounding: Rounding, side: int, strict: bool,
     knots: Floats, members: Ints, brackets: Floats, rising: Bools,
@@ -116,7 +105,7 @@ def bracket_crossings(
         _fill_knots(sums, observed, knots)
         before = False
         for i in range(N_KNOTS):
-            after = _reaches(sums, observed, knots[i], rounding, side, strict)
+            after = reaches(sums, observed, knots[i], rounding, side, strict)
             if i > 0 and after != before:
                 members[found], rising[found] = member, after
                 brackets[0, found], brackets[1, found] = knots[i - 1], knots[i]

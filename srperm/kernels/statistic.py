@@ -77,6 +77,18 @@ def bar(observed: Any, tolerance: Any, strict: bool) -> Any:
 
 
 @formula
+def reaches(
+    sums: Any, observed: Any, delta: float, rounding: Rounding, side: int, strict: bool
+) -> bool:
+    """Whether one member ties or beats the observed one at a null; if `strict`, beats it."""
+    tolerance, floor = margins(rounding, delta * delta)
+    top, bottom = fraction(observed, delta, floor, side)
+    height = bar(top / bottom, tolerance, strict)
+    top, bottom = fraction(sums, delta, floor, side)
+    return top >= height * bottom
+
+
+@formula
 def column(table: Any, member: Any) -> tuple[Any, Any, Any, Any, Any]:
     """One member's five sums."""
     return table[0, member], table[1, member], table[2, member], table[3, member], table[4, member]
