@@ -48,11 +48,11 @@ def _lay_row(column: Floats, order: Ints, begin: int, out: Floats) -> None:
 def lay_rows(column: Floats, orders: Ints, rows: Ints, out: Floats) -> None:
     """Overwrite each row of `out` with `column` in some order, read round and round, then zeros.
 
-    A row of `rows` holds where its order starts in `orders`, the order's size, the place at which
+    A column of `rows` holds, for that row, where its order starts in `orders`, the order's size, the place at which
     to begin, and how many values to write.
     """
     for row in range(out.shape[0]):
-        first, size, begin, count = rows[row, 0], rows[row, 1], rows[row, 2], rows[row, 3]
+        first, size, begin, count = rows[0, row], rows[1, row], rows[2, row], rows[3, row]
         _lay_row(column, orders[first : first + size], begin, out[row, :count])
         padding = out[row, count:]
         for i in range(padding.size):
@@ -60,14 +60,16 @@ def lay_rows(column: Floats, orders: Ints, rows: Ints, out: Floats) -> None:
 
 
 @kernel
-def cross_spectra(x: Array, e: Array, pairs: Ints, owners: Ints, add: bool, out: Array) -> None:
+def cross_spectra(
+    x: Floats, e: Floats, x_places: Ints, e_places: Ints, owners: Ints, add: bool, out: Floats
+) -> None:
     """Write, or add, the spectrum of each pair's correlation to `out`: (pairs, orders, 2 bins).
 
     `x` is (columns, orders, 2 bins) and `e` (columns, strata, 2 bins), as real and imaginary parts.
     """
-    for pair in range(pairs.shape[0]):
+    for pair in range(x_places.size):
         for row in range(owners.size):
-            u, v, w = x[pairs[pair, 0], row], e[pairs[pair, 1], owners[row]], out[pair, row]
+            u, v, w = x[x_places[pair], row], e[e_places[pair], owners[row]], out[pair, row]
             for half in range(w.size // 2):
                 i, j = uint64(2 * half), uint64(2 * half + 1)
                 real, imaginary = u[i] * v[i] + u[j] * v[j], u[j] * v[i] - u[i] * v[j]

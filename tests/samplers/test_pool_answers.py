@@ -178,9 +178,9 @@ def test_threads_and_executors_give_the_same_bits():
 def test_a_task_carries_only_its_own_strata(monkeypatch):
     sent, original = [], job.PoolJob.transform
 
-    def measured(self, terms):
+    def measured(self, *terms):
         sent.append(len(pickle.dumps(self)))
-        return original(self, terms)
+        return original(self, *terms)
 
     monkeypatch.setattr(job.PoolJob, "transform", measured)
     srperm.fit(**normal_design(0, 200_000, 200), threads=1)
@@ -192,11 +192,11 @@ def test_progress_is_shown_and_ctrl_c_stops_the_work(monkeypatch, capsys):
     srperm.fit(**data, sampler="pooled", progress=True)
     assert "permutations" in capsys.readouterr().err
 
-    def interrupting(self, terms):
+    def interrupting(self, *terms):
         calls.append(self.n_members * self.pools.sizes.size)
         if len(calls) == 1:
             _thread.interrupt_main()
-        return original(self, terms)
+        return original(self, *terms)
 
     monkeypatch.setattr(job.PoolJob, "transform", interrupting)
     with pytest.raises(KeyboardInterrupt):

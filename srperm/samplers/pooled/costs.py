@@ -9,6 +9,7 @@ from srperm.engine.terms import table_height
 from srperm.samplers.pooled.sizes import Pools
 
 SET_UP = 1e-3  # What pooling costs, however few the strata.
+PRECISE = 3  # How many times as long the precise transforms take.
 
 
 def typical_height(tested: Tested) -> int:

@@ -10,11 +10,10 @@ from srperm.design.groups import starts_of
 from srperm.kernels.draws import empty_draws
 from srperm.kernels.pools import PICKED_TOGETHER, add_picks, draw_orders, sum_picks
 from srperm.kernels.sums import Centring
+from srperm.samplers.pooled.batch import Batch, group_strata
 from srperm.samplers.pooled.sizes import Pools
 from srperm.samplers.pooled.terms import Term
-from srperm.samplers.pooled.transforms import Batch, Filled, fill_pools
-
-_BATCH_VALUES = 2**14  # Of one column: enough to repay NumPy's calls, and few enough for the cache.
+from srperm.samplers.pooled.transforms import Filled, fill_pools
 
 
 @dataclass(frozen=True)
@@ -31,25 +30,26 @@ class PoolJob:
     n_members: int
     holds_observed: bool  # Whether the first order of x is the observed one.
 
-    def transform(self, terms: Sequence[Term]) -> Filled:
+    def transform(self, terms: Sequence[Term], precise: bool = False) -> Filled:
         """The (terms, members) sums by FFT, and a bound on each term's rounding error."""
         out, errors = np.zeros((len(terms), self.n_members)), np.zeros(len(terms))
         draws = empty_draws(self.n_members)
         picks = np.empty((PICKED_TOGETHER, self.n_members), np.uint32)
         for strata, batch in self._batches():
-            filled = fill_pools(self.x, self.e, batch, terms, self.weighted)
+            filled = fill_pools(self.x, self.e, batch, terms, self.weighted, precise)
             starts = starts_of(batch.pools.n_entries)
-            add_picks(filled.entries, starts, self.pick_streams[strata], draws, picks, out)
+            add_picks(filled.sums, starts, self.pick_streams[strata], draws, picks, out)
             errors += filled.errors
+            del filled  # So that the next batch can have its memory.
         return Filled(out, errors)
 
     def sum_directly(self, passes: Ints, height: int, members: Ints) -> Floats:
         """The (height, members) sums of some sorted members, with no FFT."""
         out, draws = np.zeros((height, members.size)), empty_draws(self.n_members)
         for strata, batch in self._batches():
-            pools, (owners, x_firsts, e_firsts) = batch.pools, batch.rows()
-            x = _in_order(self.x, batch.orders, x_firsts, pools.sizes[owners])
-            e = _in_order(self.e, batch.orders, e_firsts, pools.sizes)
+            pools = batch.pools
+            x = _in_order(self.x, batch.orders, batch.x_firsts, pools.sizes[batch.owners])
+            e = _in_order(self.e, batch.orders, batch.e_firsts, pools.sizes)
             room = np.empty((len(x), pools.sizes.max()))
             centring = Centring(e[-1], np.empty_like(room)) if self.weighted else None
             sum_picks(
@@ -61,25 +61,13 @@ class PoolJob:
 
     def _batches(self) -> Iterator[tuple[Ints, Batch]]:
         firsts, draws = starts_of(self.pools.sizes), empty_draws(int(self.pools.sizes.max()))
-        for strata in _group(self.pools):
+        for strata in group_strata(self.pools):
             pools = self.pools.take(strata)
             n_drawn = pools.n_orders + (not self.holds_observed)
             orders = np.empty((pools.sizes * n_drawn).sum(), np.uint32)
             streams = self.order_streams[strata]
             draw_orders(firsts[strata], pools.sizes, n_drawn, streams, draws, orders)
-            yield strata, Batch(pools, orders, n_drawn, self.origins[strata])
-
-
-def _group(pools: Pools) -> Iterator[Ints]:
-    """The strata that are transformed together."""
-    is_whole = pools.n_rotations == pools.sizes
-    for length in np.unique(pools.lengths[is_whole]):
-        strata = (is_whole & (pools.lengths == length)).nonzero()[0]
-        together = max(1, _BATCH_VALUES // (length * int(pools.n_orders[strata].mean())))
-        if together > PICKED_TOGETHER:
-            together -= together % PICKED_TOGETHER
-        yield from (strata[first : first + together] for first in range(0, strata.size, together))
-    yield from (~is_whole).nonzero()[0][:, np.newaxis]
+            yield strata, Batch.of(pools, self.origins[strata], orders, n_drawn)
 
 
 def _in_order(columns: Sequence[Floats], orders: Ints, firsts: Ints, sizes: Ints) -> Floats:

@@ -45,7 +45,9 @@ class Rounds:
         self.seconds = n_rounds * float(seconds.sum())
         self.cuts = _cut(seconds, float(np.clip(self.seconds / _FEWEST_TASKS, *_TASK_SECONDS)))
 
-    def transform(self, e: Floats, passes: Ints, height: int, runner: Runner) -> Floats:
+    def transform(
+        self, e: Floats, passes: Ints, height: int, runner: Runner, precise: bool = False
+    ) -> Floats:
         """The (height, members) table by FFT, then a column that bounds each row's error."""
         terms, step = list_terms(passes, height), _TERMS_PER_TASK
         places = [
@@ -56,7 +58,7 @@ class Rounds:
         ]
         jobs = _Jobs(self, e)
         tasks = (
-            Task(partial(jobs.of(turn, strata).transform, terms[rows]), amount)
+            Task(partial(jobs.of(turn, strata).transform, terms[rows], precise), amount)
             for (rows, turn, strata), amount in zip(
                 places, _shares(self.size, len(places)), strict=True
             )

@@ -55,21 +55,32 @@ class Pooled(WithinStrata):
         self.rounds = Rounds(tested, plan.pools.take(is_pooled), size, plan.n_rounds, pool_key)
 
     def fill(self, e: Floats, runner: Runner, width: int) -> Floats:
-        others, n_tables = np.zeros((1, 1)), len(e) // width
+        others = np.zeros((len(e) // width, 1, 1))
         if self.shuffled is not None:
             units = np.tile(self.is_pooled.repeat(self.tested.layout.sizes), self._n_copies)
-            others = self.shuffled.fill(e.compress(~units, axis=1), runner, width)
+            others = self.shuffled.tabulate(e.compress(~units, axis=1), runner, width)
             e = e.compress(units, axis=1)
-        transformed = tables_from(self.sums, self.rounds.tested, e, runner, width)
-        tables = (transformed[:, :-1] + others).reshape(n_tables, -1, self.size)
-        others = np.broadcast_to(others, (len(transformed), self.size)).reshape(tables.shape)
-        for j, errors in enumerate(transformed[:, -1].reshape(n_tables, -1)):
-            members = 1 + too_close(tables[j], errors, self.k, width)[1:].nonzero()[0]
-            if members.size:
-                sums, own = partial(self.rounds.sum_directly, members), e[j * width :][:width]
-                direct = tables_from(sums, self.rounds.tested, own, runner, width)
-                tables[j][:, members] = direct + others[j][:, members]
-        return tables.reshape(-1, self.size)
+        pooled = tables_from(self.sums, self.rounds.tested, e, runner, width)
+        tables = pooled.reshape(len(others), -1, self.size + 1)
+        parts = zip(tables, others, np.split(e, len(others)), strict=True)
+        return np.concatenate([self._settle(*part, runner) for part in parts])
+
+    def _settle(self, pooled: Floats, others: Floats, e: Floats, runner: Runner) -> Floats:
+        """One table, in which no member's rounding error can make or break a tie."""
+        take = partial(tables_from, tested=self.rounds.tested, e=e, runner=runner, width=len(e))
+
+        def doubtful(sums: Floats) -> tuple[Floats, Ints]:
+            table = sums[:, :-1] + others
+            return table, 1 + too_close(table, sums[:, -1], self.k, len(e))[1:].nonzero()[0]
+
+        table, members = doubtful(pooled)
+        each = costs.summing(self.rounds.pools.sizes, 1).sum()
+        if members.size * each > costs.PRECISE * self.rounds.seconds:
+            table, members = doubtful(take(partial(self.rounds.transform, precise=True)))
+        if members.size:
+            direct = take(partial(self.rounds.sum_directly, members))
+            table[:, members] = direct + np.broadcast_to(others, table.shape)[:, members]
+        return table
 
     def sums(self, e: Floats, passes: Ints, height: int, runner: Runner) -> Floats:
         """The pooled strata's part by FFT, with one more column that bounds its errors."""
@@ -81,10 +92,15 @@ class Pooled(WithinStrata):
     def standard_error(self, share: float, e: Floats, mix: Floats) -> float:
         layout = self.tested.layout
         residual = np.einsum("a,an->n", mix / np.abs(mix).max(), e).reshape(self._n_copies, -1)
-        squares = np.add.reduceat(np.square(residual, out=residual), layout.starts[:-1], axis=1)
+        squares, fourths = (
+            np.add.reduceat(np.square(residual, out=residual), layout.starts[:-1], axis=1)
+            for _ in range(2)
+        )
         variances = self.leverages * squares.sum(axis=0) / (layout.sizes - 1)
-        shares = variances[self.is_pooled] / (variances.sum() or 1.0)
-        noise = self.rounds.pools.noise(shares) / (self.rounds.edges.size - 1)
+        shares = variances / (variances.sum() or 1.0)
+        lumped = fourths.sum(axis=0) / np.maximum((squares**2).sum(axis=0), 1e-300)
+        noise = self.rounds.pools.noise(shares[self.is_pooled], lumped[self.is_pooled])
+        noise /= self.rounds.edges.size - 1
         return math.sqrt(share * (1 - share) * (1 / self.size + noise))
 
     @property

@@ -45,13 +45,14 @@ class Pools(NamedTuple):
         """Those of some strata."""
         return Pools._make(field[strata] for field in self)
 
-    def noise(self, shares: Floats) -> float:
+    def noise(self, shares: Floats, lumped: Floats | float = 0.0) -> float:
         """What the pools add to 1/N in a p-value's variance, given shares of the score's variance.
 
         The scores of all rotations have mean zero, so their errors are of second order and shrink
-        as strata are added. Those of a window do not.
+        as strata are added. They also give each unit each row of X equally often, so they have no
+        error where one unit holds all of e: `lumped` is Σe⁴ / (Σe²)². A window does neither.
         """
-        weights = np.where(self.n_rotations == self.sizes, shares * shares, shares)
+        weights = np.where(self.n_rotations == self.sizes, shares**2 * (1 - lumped), shares)
         return float((weights / self.n_entries).sum())
 
 

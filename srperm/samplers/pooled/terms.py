@@ -5,6 +5,9 @@ from itertools import combinations
 from typing import NamedTuple
 
 from srperm.arrays import Floats, Ints
+from srperm.design.algebra import ROUNDING
+
+Product = tuple[int, ...]
 
 SHARES = (-1,)  # With weights, the last row of e is each unit's share of its stratum's weight.
 
@@ -12,8 +15,8 @@ SHARES = (-1,)  # With weights, the last row of e is each unit's share of its st
 class Term(NamedTuple):
     """The sum over units of the product of these columns of x, and these of e."""
 
-    x: tuple[int, ...]
-    e: tuple[int, ...]
+    x: Product
+    e: Product
 
 
 def list_terms(passes: Ints, height: int) -> list[Term]:
@@ -32,18 +35,25 @@ def terms_to_centre(terms: Sequence[Term]) -> list[Term]:
     return list(dict.fromkeys(parts + [Term((i,), SHARES) for term in terms for i in term.x]))
 
 
-def centre(
-    term: Term,
-    sums: Mapping[Term, Floats],
-    totals: Mapping[tuple[int, ...], Floats],
-    sign: int = -1,
-) -> Floats:
-    """Expand Σ(x - m)e or Σ(x - m)(x' - m')ee', where `totals` holds the sums of e's products.
-
-    With `sign` 1 and bounds on the parts, it is a bound on the whole.
-    """
-    means = [sign * sums[Term((i,), SHARES)] for i in term.x]
-    centred = sums[Term(term.x[:1], term.e)] + means[0] * totals[term.e]
+def centre(term: Term, sums: Mapping[Term, Floats], total: Floats) -> Floats:
+    """Expand Σ(x - m)e or Σ(x - m)(x' - m')ee', where `total` is Σe or Σee'."""
+    means = [sums[Term((i,), SHARES)] for i in term.x]
+    centred = sums[Term(term.x[:1], term.e)] - means[0] * total
     if len(term.x) == 1:
         return centred
-    return sums[term] + means[0] * sums[Term(term.x[1:], term.e)] + means[1] * centred
+    return sums[term] - means[0] * sums[Term(term.x[1:], term.e)] - means[1] * centred
+
+
+def centring_error(
+    term: Term, largest: Mapping[Term, Floats], errors: Mapping[Term, Floats], total: Floats
+) -> Floats:
+    """The error of `centre`, to first order, from its parts' largest values and their errors."""
+    bound = errors[term]
+    for i, j in zip(term.x, term.x[::-1], strict=True):
+        mean, other = Term((i,), SHARES), Term((j,), term.e)
+        in_mean = errors[mean] + ROUNDING * largest[mean]  # The second is for what cancels.
+        if len(term.x) == 1:
+            return bound + in_mean * abs(total)
+        multiplied = largest[other] + largest[Term((j,), SHARES)] * abs(total)
+        bound = bound + in_mean * multiplied + largest[mean] * errors[other]
+    return bound

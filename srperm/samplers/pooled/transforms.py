@@ -1,139 +1,158 @@
 """Fill the pools of a batch of strata by FFT, and bound the rounding error."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from srperm.arrays import Array, Floats, Ints
+from srperm.arrays import Floats, Ints
 from srperm.design.groups import starts_of
 from srperm.kernels.pools import cross_spectra, drop_padding, lay_rows
-from srperm.samplers.pooled.sizes import Pools
-from srperm.samplers.pooled.terms import Term, centre, terms_to_centre
+from srperm.samplers.pooled.batch import Batch
+from srperm.samplers.pooled.terms import Product, Term, centre, centring_error, terms_to_centre
 
-Product = tuple[int, ...]
-
-
-class Batch(NamedTuple):
-    """Strata with one length of transform, and their drawn orders. Windowed strata come alone."""
-
-    pools: Pools
-    orders: Ints  # Of units. Each stratum's first is that of e, and its last `n_orders` those of x.
-    n_drawn: Ints  # Per stratum: its orders,
-    origins: Ints  # and the entry that is not rotated.
-
-    def rows(self) -> tuple[Ints, Ints, Ints]:
-        """The stratum of each order of x, and where the orders of x and of e start."""
-        sizes, n_orders = self.pools.sizes, self.pools.n_orders
-        edges, owners = starts_of(sizes * self.n_drawn), np.arange(sizes.size).repeat(n_orders)
-        from_end = n_orders.cumsum()[owners] - np.arange(owners.size)
-        return owners, edges[1:][owners] - from_end * sizes[owners], edges[:-1]
+# Two rows of whole numbers, each this many bits long as a vector, have a correlation that even
+# Percival's worst case leaves within a half of the true one.
+_WHOLE_BITS = 21
 
 
 class Filled(NamedTuple):
-    """The pools' sums, and for each term a bound on the error of a pick from every pool."""
+    """Sums by FFT, and for each term a bound on the error of a pick from every pool."""
 
-    entries: Floats  # (terms, entries)
+    sums: Floats  # (terms, entries or members)
     errors: Floats
 
 
 def relative_error(length: int) -> float:
-    """How far a correlation by FFT may be off, as a share of the product of its factors' lengths.
+    """How far a correlation by FFT may be off, as a share of the product of its factors' norms.
 
     The form is that of Percival's (2003) worst case. The constant is smaller, as the worst case has
-    every rounding err the same way; the tests hold it to several times the largest error found.
+    every rounding err the same way; the tests hold it to three times the largest error found.
     """
     return 2.0**-53 * (16 + math.log2(length))
 
 
 def fill_pools(
-    x: Sequence[Floats], e: Sequence[Floats], batch: Batch, terms: Sequence[Term], weighted: bool
-) -> Filled:
-    """Every entry of the batch's pools, for each of `terms`."""
-    parts = terms_to_centre(terms) if weighted else terms
-    entries, bounds, totals = _correlate(x, e, batch, parts)
-    if weighted:
-        n_entries = batch.pools.n_entries
-        sums, largest = (dict(zip(parts, a, strict=True)) for a in (entries, bounds))
-        spread = {product: total.repeat(n_entries) for product, total in totals.items()}
-        sizes = {product: np.abs(total) for product, total in totals.items()}
-        entries = np.array([centre(term, sums, spread) for term in terms])
-        bounds = np.array([len(t.x) * centre(t, largest, sizes, sign=1) for t in terms])
-    return Filled(entries, relative_error(batch.pools.lengths[0]) * bounds.sum(axis=1))
-
-
-def _correlate(
-    x: Sequence[Floats], e: Sequence[Floats], batch: Batch, terms: Sequence[Term]
-) -> tuple[Floats, Floats, dict[Product, Floats]]:
-    """The entries; and for each stratum, a bound on their size and the sums of e's products."""
-    pools, (owners, x_firsts, e_firsts) = batch.pools, batch.rows()
-    length, first_rows = int(pools.lengths[0]), starts_of(pools.n_orders)[:-1]
-    of_x = _Products(x, [term.x for term in terms], owners.size, length)
-    of_e = _Products(e, [term.e for term in terms], e_firsts.size, length)
-    pairs = np.array([(of_x.products.index(t.x), of_e.products.index(t.e)) for t in terms])
-    spectra = np.empty((len(terms), owners.size, length // 2 + 1), np.complex128)
-    bounds, totals = (np.zeros((len(a), e_firsts.size)) for a in (terms, of_e.products))
-    for block, (x_rows, e_rows) in enumerate(_blocks(batch, owners, x_firsts, e_firsts)):
-        x_lengths = np.maximum.reduceat(of_x.load(batch.orders, x_rows), first_rows, axis=1)
-        e_lengths = of_e.load(batch.orders, e_rows)
-        bounds += x_lengths[pairs[:, 0]] * e_lengths[pairs[:, 1]]
-        u, v = of_x.transform(), of_e.transform()
-        totals += v[:, :, 0]
-        cross_spectra(u, v, pairs, owners, block > 0, spectra.view(np.float64))
-    lags = np.fft.irfft(spectra, length)
-    if (pools.n_rotations == length).all():
-        entries = lags.reshape(len(terms), -1)
+    x: Sequence[Floats], e: Sequence[Floats], batch: Batch, terms: Sequence[Term],
+    weighted: bool, precise: bool,
+) -> Filled:  # fmt: skip
+    """Every entry of the batch's pools. If `precise`, thousands of times closer and slower by 3."""
+    parts, pools = terms_to_centre(terms) if weighted else terms, batch.pools
+    correlator = _Correlator(x, e, batch, parts)
+    lags, norms = correlator.in_two_parts() if precise else correlator.at_once()
+    errors = relative_error(batch.length) * np.maximum.reduceat(
+        norms, starts_of(pools.n_orders)[:-1], axis=1
+    )
+    if (pools.n_rotations == batch.length).all():
+        entries = lags.reshape(len(parts), -1)
     else:
-        entries = np.empty((len(terms), pools.n_entries.sum()))
-        drop_padding(lags, pools.n_rotations[owners], entries)
-    return entries, bounds, dict(zip(of_e.products, totals, strict=True))
+        entries = np.empty((len(parts), pools.n_entries.sum()))
+        drop_padding(lags, pools.n_rotations[batch.owners], entries)
+    if weighted:
+        peaks = np.maximum.reduceat(np.abs(entries), starts_of(pools.n_entries)[:-1], axis=1)
+        sums, largest, off = (dict(zip(parts, a, strict=True)) for a in (entries, peaks, errors))
+        totals = dict(zip(correlator.e.products, correlator.totals, strict=True))
+        entries = np.array([centre(t, sums, totals[t.e].repeat(pools.n_entries)) for t in terms])
+        errors = np.array([centring_error(t, largest, off, totals[t.e]) for t in terms])
+    return Filled(entries, errors.sum(axis=1))
 
 
-def _blocks(
-    batch: Batch, owners: Ints, x_firsts: Ints, e_firsts: Ints
-) -> Iterator[tuple[Ints, Ints]]:
-    """The rows of x and of e, as `lay_rows` takes them, whose correlations add up to the pools.
+class _Side:
+    """The products of x's columns, or of e's, that some terms need."""
 
-    A block of e is followed by zeros, and its x runs on far enough for the last rotation. A whole
-    stratum at its own length needs neither, as the transform is itself circular.
-    """
-    sizes, _, n_rotations, lengths = batch.pools
-    n_blocks = int(batch.pools.n_blocks[0])
-    for block in range(n_blocks):
-        begins = sizes * block // n_blocks
-        counts = sizes * (block + 1) // n_blocks - begins
-        x_begins = (begins - batch.origins) % sizes
-        x_counts = np.minimum(counts + n_rotations - 1, lengths)
-        yield (
-            np.column_stack([x_firsts, sizes[owners], x_begins[owners], x_counts[owners]]),
-            np.column_stack([e_firsts, sizes, begins, counts]),
-        )
-
-
-class _Products:
-    """Room for some products of columns, as rows of one length, and for their spectra."""
-
-    def __init__(
-        self, columns: Sequence[Floats], products: list[Product], n_rows: int, length: int
-    ) -> None:
+    def __init__(self, columns: Sequence[Floats], products: list[Product]) -> None:
         self.columns, self.products = columns, list(dict.fromkeys(products))
+        self.places = np.array([self.products.index(product) for product in products])
         # Factors that are not wanted for themselves come last, and are not transformed.
         self.held = list(dict.fromkeys(products + [(j,) for p in products for j in p]))
-        self.values = np.empty((len(self.held), n_rows, length))
-        self.spectra = np.empty((len(self.products), n_rows, length // 2 + 1), np.complex128)
 
-    def load(self, orders: Ints, rows: Ints) -> Floats:
-        """Lay out `rows`, and return their Euclidean lengths."""
-        room = dict(zip(self.held, self.values, strict=True))
+    def load(self, orders: Ints, rows: Ints, room: Floats) -> Floats:
+        """The (products, rows, length) values, written to `room`."""
+        out = dict(zip(self.held, room, strict=True))
         for product in sorted(self.held, key=len):
             if len(product) == 1:
-                lay_rows(self.columns[product[0]], orders, rows, room[product])
+                lay_rows(self.columns[product[0]], orders, rows, out[product])
             else:
-                np.multiply(room[product[:1]], room[product[1:]], out=room[product])
-        values = self.values[: len(self.products)]
-        return np.sqrt(np.einsum("prn,prn->pr", values, values))
+                np.multiply(out[product[:1]], out[product[1:]], out=out[product])
+        return room[: len(self.products)]
 
-    def transform(self) -> Array:
-        """The spectra, as real and imaginary parts in turn."""
-        return np.fft.rfft(self.values[: len(self.products)], out=self.spectra).view(np.float64)
+
+class _Correlator:
+    """Gives a batch's (terms, orders, length) correlations, and the norms that bound their errors.
+
+    It also leaves each stratum's sums of e's products in `totals`.
+    """
+
+    def __init__(
+        self, x: Sequence[Floats], e: Sequence[Floats], batch: Batch, terms: Sequence[Term]
+    ) -> None:
+        self.batch, self.length = batch, batch.length
+        self.x, self.e = _Side(x, [t.x for t in terms]), _Side(e, [t.e for t in terms])
+        n_rows, n_strata, bins = batch.owners.size, batch.origins.size, self.length // 2 * 2 + 2
+        self.x_room, self.e_room, self.u, self.v, self.spectra, self.lags = _carve(
+            (len(self.x.held), n_rows, self.length), (len(self.e.held), n_strata, self.length),
+            (len(self.x.products), n_rows, bins), (len(self.e.products), n_strata, bins),
+            (len(terms), n_rows, bins), (len(terms), n_rows, self.length),
+        )  # fmt: skip
+        self.totals = np.zeros((len(self.e.products), n_strata))
+
+    def at_once(self) -> tuple[Floats, Floats]:
+        """Add up the blocks' spectra, and invert them once."""
+        norms = np.zeros(self.lags.shape[:2])
+        for block, rows in enumerate(self.batch.blocks()):
+            norms += self._cross(*self._load(*rows), add=block > 0)
+            self.totals += self.v[:, :, 0]
+        return self._invert(), norms
+
+    def in_two_parts(self) -> tuple[Floats, Floats]:
+        """Correlate the leading bits as whole numbers, exactly, so that only the rest can err."""
+        lags, norms = np.zeros_like(self.lags), np.zeros(self.lags.shape[:2])
+        for rows in self.batch.blocks():
+            x, e = self._load(*rows)
+            (x_high, x_units), (e_high, e_units) = _leading_bits(x), _leading_bits(e)
+            units = self._paired(x_units, e_units)[:, :, np.newaxis]
+            self._cross(x_high, e_high, add=False)
+            lags += np.rint(self._invert() / units) * units
+            norms += self._cross(x_high, e - e_high, add=False)
+            norms += self._cross(x - x_high, e, add=True)
+            lags += self._invert()
+            self.totals += e.sum(axis=2)
+        return lags, norms
+
+    def _load(self, x_rows: Ints, e_rows: Ints) -> tuple[Floats, Floats]:
+        orders = self.batch.orders
+        return self.x.load(orders, x_rows, self.x_room), self.e.load(orders, e_rows, self.e_room)
+
+    def _cross(self, x: Floats, e: Floats, add: bool) -> Floats:
+        np.fft.rfft(x, out=self.u.view(np.complex128))
+        np.fft.rfft(e, out=self.v.view(np.complex128))
+        owners = self.batch.owners
+        cross_spectra(self.u, self.v, self.x.places, self.e.places, owners, add, self.spectra)
+        return self._paired(_norms(x), _norms(e))
+
+    def _invert(self) -> Floats:
+        return np.fft.irfft(self.spectra.view(np.complex128), self.length, out=self.lags)
+
+    def _paired(self, of_x: Floats, of_e: Floats) -> Floats:
+        return of_x[self.x.places] * of_e[self.e.places][:, self.batch.owners]
+
+
+def _norms(values: Floats) -> Floats:
+    return np.sqrt(np.einsum("prn,prn->pr", values, values))
+
+
+def _leading_bits(values: Floats) -> tuple[Floats, Floats]:
+    """Each row rounded to whole multiples of a power of two, and that power."""
+    units = np.ldexp(1.0, np.frexp(_norms(values) + 1e-100)[1] - _WHOLE_BITS)
+    return np.rint(values / units[:, :, np.newaxis]) * units[:, :, np.newaxis], units
+
+
+def _carve(*shapes: tuple[int, ...]) -> list[Floats]:
+    """Arrays in one allocation, which the allocator keeps, where it would give several back."""
+    sizes = [math.prod(shape) for shape in shapes]
+    rest, arrays = np.empty(sum(sizes)), []
+    for shape, size in zip(shapes, sizes, strict=True):
+        arrays.append(rest[:size].reshape(shape))
+        rest = rest[size:]
+    return arrays
