@@ -41,24 +41,31 @@ class LookupJob:
         return out[: self.height]
 
 
+def count_entries(layout: Layout, size: int) -> Ints | None:
+    """Each stratum's arrangements, or None if they are too many to tabulate for `size` members."""
+    n_strata, limit = layout.n_moved.size, min(MAX_ENTRIES, size / MEMBERS_PER_ENTRY)
+    # The mean count of arrangements is at least their geometric mean, which is cheap to check.
+    if layout.log_arrangements > n_strata * math.log(limit / n_strata) + 1:
+        return None
+    ways = list_choices(layout)[2]
+    if max(ways) > limit:
+        return None
+    log_counts = np.add.reduceat(np.log(ways), _choice_starts(layout)[:-1])
+    counts = np.exp(np.minimum(log_counts, 20)).round().astype(np.int64)
+    return counts if counts.sum() <= limit else None
+
+
+def _choice_starts(layout: Layout) -> Ints:
+    return np.searchsorted(starts_of(layout.class_sizes), starts_of(layout.n_moved))
+
+
 def plan_lookup(layout: Layout, shuffles: ShuffleJob) -> LookupJob | None:
     """The job that replaces `shuffles`, or None if the strata have too many arrangements."""
     reference, n_strata = shuffles.reference, layout.n_moved.size
-    limit = min(MAX_ENTRIES, reference.size / MEMBERS_PER_ENTRY)
-    # The mean count of arrangements is at least their geometric mean, which is cheap to check.
-    if (
-        reference.ranks is not None
-        or layout.log_arrangements > n_strata * math.log(limit / n_strata) + 1
-    ):
+    counts = count_entries(layout, reference.size) if reference.ranks is None else None
+    if counts is None:
         return None
-    chosen, free, ways = list_choices(layout)
-    if max(ways) > limit:
-        return None
-    choice_starts = np.searchsorted(starts_of(layout.class_sizes), starts_of(layout.n_moved))
-    log_counts = np.add.reduceat(np.log(ways), choice_starts[:-1])
-    counts = np.exp(np.minimum(log_counts, 20)).round().astype(np.int64)
-    if counts.sum() > limit:
-        return None
+    (chosen, free, ways), choice_starts = list_choices(layout), _choice_starts(layout)
     entry_starts = starts_of(counts)
     entries = np.zeros((entry_starts[-1], 5 * math.ceil(shuffles.height / 5)))
     one_by_one = replace(shuffles, cuts=np.arange(n_strata + 1), sparse=True)

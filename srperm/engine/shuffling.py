@@ -100,6 +100,11 @@ class ShuffleJob:
         return out
 
 
+def block_length(tested: Tested, size: int) -> int:
+    """Members enough to repay loading a tile, and few enough to share out and to interrupt."""
+    return max(1, min(128, -(-size // 32), _BLOCK_WORK // (tested.x.size * len(tested.x))))
+
+
 def weight_shares(tested: Tested) -> Floats | None:
     """Each unit's share of its stratum's weight, if there are weights."""
     if tested.weights is None:
@@ -113,8 +118,6 @@ def plan_shuffles(
 ) -> ShuffleJob:
     """The job that sums `passes` over `reference`. With `refit`, variances use OLS residuals."""
     layout, ranked = tested.layout, reference.ranks is not None
-    # Long enough to repay loading a tile; short enough to share out, and to interrupt.
-    block = min(128, -(-reference.size // 32), _BLOCK_WORK // (tested.x.size * len(tested.x)))
     return ShuffleJob(
         x=tested.x,
         e=e,
@@ -127,5 +130,5 @@ def plan_shuffles(
         height=height,
         refit=refit,
         sparse=ranked or moves_only_unusual(layout),
-        block=max(block, 1),
+        block=block_length(tested, reference.size),
     )

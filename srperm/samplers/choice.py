@@ -3,8 +3,9 @@
 import numpy as np
 
 from srperm.design.design import Tested
+from srperm.engine.lookup import count_entries
 from srperm.engine.settings import Settings
-from srperm.samplers.pooled.costs import SET_UP
+from srperm.samplers.pooled.costs import setting_up
 from srperm.samplers.pooled.sampler import Pooled, plan_pools
 from srperm.samplers.shuffle import Shuffles
 from srperm.samplers.strata import WithinStrata
@@ -22,7 +23,9 @@ def choose_sampler(tested: Tested, settings: Settings, n_rows: int | None = None
         return shuffles
     plan = plan_pools(tested, size)
     gains = plan.savings > 0
-    if plan.savings[gains].sum() > SET_UP:
+    # Strata so small that all their arrangements are tabulated have no use for a pool.
+    is_tabulated = count_entries(tested.layout, size) is not None
+    if not is_tabulated and plan.savings[gains].sum() > setting_up(tested):
         return Pooled(tested, plan, gains, size, settings.seed)
     if asked == "pooled":
         return Pooled(tested, plan, np.ones_like(gains), size, settings.seed)

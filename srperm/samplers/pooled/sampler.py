@@ -33,7 +33,7 @@ def plan_pools(tested: Tested, size: int) -> Plan:
     n_rounds = count_rounds(sizes, size)
     n_members = -(-size // n_rounds)
     pools = size_pools(sizes, leverages, n_members)
-    savings = size * costs.shuffling(tested) - n_rounds * costs.pooling(pools, n_members, tested)
+    savings = costs.shuffling(tested, size) - n_rounds * costs.pooling(pools, n_members, tested)
     return Plan(pools, n_rounds, leverages, savings)
 
 
