@@ -81,6 +81,8 @@ def _factor(node: Node) -> Factor:
             return Factor(Name(name, quoted=True, text=node.text))
         case Collection("{}", (inner,), ()):
             return _factor(inner)
+        case Call("I", (), (_, *_)):
+            raise ValueError(f"the = in {node.text} has no meaning; write == to compare.")
         case Index(target, rows) if columns_of(rows):
             slopes = " + ".join(f"i({target.text}, {in_formula(w)})" for w in columns_of(rows))
             raise ValueError(

@@ -17,7 +17,7 @@ from srperm.formula.conversions import (
     missing_in,
     text,
 )
-from srperm.formula.levels import as_number, as_string, is_date
+from srperm.formula.levels import as_number, as_string, as_truth, is_date
 from srperm.formula.values import Dates, Labels, Numbers, Source, Value, truth
 from srperm.notices import plural, warn
 
@@ -55,11 +55,10 @@ def _comparable(left: Value, right: Value, by_order: bool) -> tuple[Array, Array
         return dates(left).values, dates(right).values
     if isinstance(right, str):
         found = text(left)
-        if right.upper() in ("TRUE", "FALSE") and set(found.levels) <= {"TRUE", "FALSE"}:
-            right = right.upper()
         if by_order or right not in found.levels:
-            if as_number(right) is not None and is_numeric(left):
-                return floats(left), np.array(float(right))
+            number = as_number(right) if as_truth(right) is None else as_truth(right)
+            if number is not None and is_numeric(left):
+                return floats(left), np.array(float(number))
             if by_order:
                 raise ValueError(
                     "the labels have no order; give them one with "
@@ -106,13 +105,13 @@ def _is_ordered(value: Value) -> bool:
 
 
 def _ranks(left: Value, right: Value) -> tuple[Array, Array] | None:
-    """Positions in the order of `left`. None where the sides compare as numbers."""
+    """Positions in the order of `left`. None where the sides compare as numbers or dates."""
     is_coded = isinstance(left, Source) and left.column.origin.value_labels
     if is_coded and not isinstance(right, str):
         return None
     a, b = text(left if is_coded else declared(left)), text(right)
     if unknown := [level for level in b.levels if level not in a.levels]:
-        if is_numeric(left) and is_numeric(right):
+        if all(map(is_numeric, (left, right))) or all(map(holds_dates, (left, right))):
             return None
         raise ValueError(f"{unknown[0]!r} is not one of the levels {', '.join(a.levels):.200}")
     return _shared_codes(a, b)

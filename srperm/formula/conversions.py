@@ -104,7 +104,7 @@ def holds_dates(value: Value) -> bool:
         column = value.column
         if column.levels is None:
             return column.values.dtype.kind == "M"
-        return any(is_date(plain(level)) for level in column.levels[:5])
+        return any(map(is_date, map(plain, column.levels[:5]))) or column.has_written_dates
     if isinstance(value, Labels):
         return any(map(is_date, value.levels[:5]))
     return isinstance(value, Dates) or is_date(value)

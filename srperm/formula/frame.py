@@ -89,6 +89,10 @@ class ModelFrame:
             for v in variables
         )
 
+    def has_levels(self, factor: Factor) -> bool:
+        """Whether a product may hold a dummy for each level: of labels, or a file's no and yes."""
+        return bool(self._sorted_variable(factor).n_levels)
+
     def groups(self, term: Term) -> Column:
         """One column of labels that crosses the term's factors, whatever their type."""
         use: Use = "groups" if term in self.specification.fixed_effects else "term"
@@ -127,7 +131,7 @@ class ModelFrame:
             context = specification.regressors + (own if term in own else specification.endogenous)
         variables = list(map(self._sorted_variable, term.factors))
         taken = list(map(coding.absorbed_span, specification.fixed_effects))
-        if len(variables) > 1 and any(variable.is_labels for variable in variables):
+        if len(variables) > 1 and any(variable.n_levels for variable in variables):
             place = context.index(term) if term in context else len(context)
             taken += [
                 coding.span_of(other, [self._variable(f, "term") for f in other.factors])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
+_TRUTHS = {"TRUE": True, 1: True, "FALSE": False, 0: False}
 
 
 def plain(value: Any) -> Any:
@@ -33,9 +34,14 @@ def as_number(level: Any) -> float | None:
         return None
 
 
+def as_truth(level: Any) -> bool | None:
+    """The truth value that a level stands for, if any. A text file holds them as words."""
+    return _TRUTHS.get(level.upper() if isinstance(level, str) else level)
+
+
 def find_level(levels: list[Any], wanted: Any) -> int | None:
     """Where a level is. As in R, 2 and '2' name the same one."""
-    for key in (lambda level: level, as_string, as_number):
+    for key in (lambda level: level, as_string, as_number, as_truth):
         if (target := key(wanted)) is not None and target in (keys := list(map(key, levels))):
             return keys.index(target)
     return None

@@ -29,6 +29,7 @@ from srperm.notices import plural
 # An outcome is a number and a fixed effect is groups. A term is whichever its column suggests.
 Use = Literal["number", "term", "groups"]
 
+_MAX_SPELLINGS = 50  # Of yes, no and missing.
 _VIEWS = {"number": Column.as_numbers, "term": Column.as_control, "groups": Column.as_groups}
 
 
@@ -38,11 +39,19 @@ class Variable:
 
     columns: tuple[Column, ...]
     contrast: Contrast = BY_FIRST_LEVEL
+    # The words behind 0 and 1, where a file's no and yes were read as numbers. In a product they
+    # are still two levels, as they are in a data frame.
+    answers: tuple[str, ...] = ()
 
     @property
     def is_labels(self) -> bool:
         """Whether a model has a coefficient for each level."""
         return not self.columns[0].is_numeric
+
+    @property
+    def n_levels(self) -> int:
+        """The number of its levels, or 0 for numbers."""
+        return len(self.columns[0].levels if self.is_labels else self.answers)
 
 
 class Evaluator:
@@ -63,7 +72,9 @@ class Evaluator:
         name, is_bare = factor.plain_column, column_of(factor.node) is not None
         if name is not None and (is_bare or use != "number"):  # x and C(x) need no evaluation.
             view = _VIEWS[use] if is_bare or use == "groups" else as_categories
-            return Variable((replace(view(self.table.column(name)), name=factor.label),))
+            stored = self.table.column(name)
+            column = replace(view(stored), name=factor.label)
+            return Variable((column,), answers=_answers(stored, column) if use == "term" else ())
         notes: list[str] = []
         value = evaluate(factor.node, self.table, notes)
         if isinstance(value, Source):
@@ -93,6 +104,19 @@ class Evaluator:
             return []
         rows = plural(int(new.sum()), "row")
         return [f"{factor.label} has no value in {rows} where its columns have one."]
+
+
+def _answers(stored: Column, column: Column) -> tuple[str, ...]:
+    if stored.levels is None or not column.is_numeric or len(stored.levels) > _MAX_SPELLINGS:
+        return ()
+    words = []
+    for number in (0, 1):
+        rows = column.values == number
+        if not (rows := rows if column.missing is None else rows & ~column.missing).any():
+            return ()
+        words.append(stored.levels[stored.values[rows.argmax()]])
+    yes = str(words[1]).upper()
+    return tuple(words) if yes.isalpha() and yes not in ("TRUE", "T") else ()
 
 
 def _protected(column: Column, use: Use) -> Column:

@@ -10,7 +10,7 @@ import numpy as np
 from srperm.data.names import nearest
 from srperm.formula.conversions import constants, floats, text
 from srperm.formula.conversions import labels as labels_of
-from srperm.formula.levels import as_string, find_level
+from srperm.formula.levels import as_string, as_truth, find_level
 from srperm.formula.values import LAST, Contrast, Labels, Source, Value
 
 
@@ -91,7 +91,7 @@ def indicators(
     if ref is None or ref is False:
         return categorical(x, contrasts, levels=levels)
     found = factor(_categories(x, constants(ref)), levels)
-    is_first = ref is True and set(found.levels) != {0, 1}
+    is_first = ref is True and set(map(as_truth, found.levels)) != {True, False}
     base, *merged = found.levels[:1] if is_first else [_level(found, v) for v in constants(ref)]
     if merged:
         if isinstance(x, Source):
