@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Unpack
 
+from srperm.design.advice import warn_of_panel
 from srperm.design.assembly import build_sample
 from srperm.design.estimand import weigh_for_ate
 from srperm.design.sample import Sample
@@ -178,4 +179,7 @@ def fit_sample(sample: Sample, request: Request) -> Fit:
     request.check_honoured(sample)
     if request.estimand != sample.estimand:
         sample = weigh_for_ate(sample)
-    return Fit(request.method, METHODS[request.method](sample, request.settings))
+    method = METHODS[request.method](sample, request.settings)
+    if not request.method.startswith("sr") and (caution := warn_of_panel(sample, request.method)):
+        method.note(caution)
+    return Fit(request.method, method)

@@ -1,4 +1,4 @@
-"""Covariates, arms and interactions, stated slowly with dense dummies. It shares no code with srperm."""
+"""Covariates, arms and interactions, stated slowly with dense dummies and none of srperm's code."""
 
 import itertools
 

@@ -62,7 +62,18 @@ def _compare(args: argparse.Namespace, options: dict[str, Any], notes: tuple[str
 def _table(args: argparse.Namespace, options: dict[str, Any], notes: tuple[str, ...]) -> Outcome:
     table = srperm.table(args.formula, level=args.level, alternative=args.alternative, **options)
     table = replace(table, cells=tuple(cell_with_flags(c, args.file, notes) for c in table.cells))
+    names = [name for cell in table.cells for name in (cell.outcome, cell.term)]
+    table = table.relabel(dict(_label(text, names) for text in args.label), args.title)
     return table, lambda: table.plot(standardize=args.standardize)
+
+
+def _label(text: str, names: list[str]) -> tuple[str, str]:
+    """NAME=TEXT, where either side may hold an equals sign of its own."""
+    if "=" not in text:
+        raise ValueError(f"--label {text!r} must be NAME=TEXT.")
+    known = (name for name in names if text.startswith(f"{name}="))
+    name = max(known, key=len, default=text.partition("=")[0])
+    return name, text[len(name) + 1 :]
 
 
 def _question(args: argparse.Namespace, n_coefficients: int) -> dict[str, Any]:

@@ -154,6 +154,9 @@ def _add_output(command: argparse.ArgumentParser, name: str) -> None:
         add("--plot-kind", choices=get_args(PlotKind),
             help="the figure; paths is for a panel (default: pvalues, or region for two terms)")
     if name == "table":
+        add("--label", metavar="NAME=TEXT", action="append", default=[],
+            help="a reader's name for an outcome or a term; repeatable")
+        add("--title", metavar="TEXT", help="the table's caption")
         add("--standardize", action="store_true",
             help="plot each outcome in standard deviations of its control group")
 # fmt: on

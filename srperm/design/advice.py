@@ -89,6 +89,16 @@ def ask_for_strata(sample: Sample, effects: Sequence[str]) -> str:
     )
 
 
+def warn_of_panel(sample: Sample, method: str) -> str | None:
+    """A warning for a method that is given a panel's rows with no clusters."""
+    if sample.clusters is not None or not (call := panel_call(sample)):
+        return None
+    return (
+        f"this looks like a panel, but method {method!r} takes its rows as independent, and so can "
+        f"reject far too often; to permute whole treatment paths, {call}."
+    )
+
+
 def panel_call(sample: Sample) -> str | None:
     """The call for a panel, if two fixed effects look like units and periods."""
     if sample.period is not None or len(sample.assigned) > 1 or sample.endog is not None:

@@ -115,7 +115,8 @@ class Model:
     def sample(self, request: Request, chosen: Sequence[int] | None = None) -> Sample:
         """The data as the request's method is to see them, to test the `chosen` columns of X."""
         sample, chosen = self.pooled, self.chosen() if chosen is None else chosen
-        if not request.method.startswith("sr"):
+        # An average effect is that of the arms that are compared, whatever the method.
+        if not (request.method.startswith("sr") or (self.terms and request.estimand == "ate")):
             return sample.testing(chosen)
         if self.treatments is None:
             if reason := entanglement(self._roles, self.specification.fixed_effects):

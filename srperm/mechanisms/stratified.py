@@ -92,7 +92,7 @@ class Stratified(Mechanism):
 
     def facts(self, sample: Sample) -> list[tuple[str, str]]:
         estimand = None if self._is_binned else describe_estimand(sample)
-        held = f"{', '.join(sample.focus.held)}, by joining the strata" if sample.focus.held else ""
+        held = ", ".join(sample.focus.held)
         return [
             (label, text) for label, text in (("Estimand", estimand), ("Held fixed", held)) if text
         ]

@@ -1,7 +1,9 @@
 """One entry of a results table."""
 
 import math
-from dataclasses import dataclass
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 from srperm.results.sets import ConfidenceSet
@@ -47,6 +49,21 @@ class Cell:
     def notes(self) -> tuple[str, ...]:
         """Why there is no test, or what a reader of it should be warned of."""
         return (self.failure or "",) if self.summary is None else self.summary.notes
+
+    def relabel(self, outcome: str, terms: Mapping[str, str]) -> "Cell":
+        """The cell under other names. `terms` has one for every term of its table."""
+        names = "|".join(map(re.escape, sorted(terms, key=len, reverse=True)))
+        listed = re.compile(rf"(?:^|(?<=, ))(?:{names})(?=,|$)")
+
+        def rename(text: str) -> str:
+            return listed.sub(lambda found: terms[found[0]], text)
+
+        summary = self.summary and replace(
+            self.summary,
+            resampled=rename(self.summary.resampled),
+            facts=tuple((label, rename(text)) for label, text in self.summary.facts),
+        )
+        return replace(self, outcome=outcome, term=terms[self.term], summary=summary)
 
     def record(self) -> dict[str, Any]:
         """The cell as a row of `ResultsTable.tidy`."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from srperm.results.markup import escape_latex, escape_markdown, one_line
 
-_LONG_LABEL = 14  # Past this many characters, labels wrap so that the table fits a page.
+_PAGE = 74  # Characters across a LaTeX page. A label that would overrun it has a line of its own.
 _RULE = "1px solid currentColor"
 
 
@@ -67,9 +67,7 @@ class PaperTable:
     def to_latex(self) -> str:
         """A ``table`` that needs no package, and takes booktabs' rules if that is loaded."""
         n = len(self.header)
-        longest = max(len(row.label) for rows in self.panels.values() for row in rows)
-        first = r"p{0.2\linewidth}" if longest > _LONG_LABEL else "l"
-        columns = rf"@{{\extracolsep{{\fill}}}}{first}{'r' * (n - 1)}@{{}}"
+        columns = rf"@{{\extracolsep{{\fill}}}}l{'r' * (n - 1)}@{{}}"
         head = [
             " & ".join(map(_latex_entry, line)) + r" \\" for line in zip(*self.header, strict=True)
         ]
@@ -82,20 +80,25 @@ class PaperTable:
             r"\toprule", *head, *self._latex_body(), r"\bottomrule",
             r"\end{tabular*}\par\smallskip",
             r"\parbox{\linewidth}{\scriptsize\emph{Notes.}",
-            *map(escape_latex, self.notes), "}",
+            *(re.sub(r"(?<= )'(?=\S)", "`", escape_latex(note)) for note in self.notes), "}",
             r"\end{table}",
         ])  # fmt: skip
 
     def _latex_body(self) -> Iterator[str]:
+        across = rf"\multicolumn{{{len(self.header)}}}{{@{{}}l}}"
+        entries = [row.entries for rows in self.panels.values() for row in rows]
+        columns = zip(*entries, *zip(*self.header[1:], strict=True), strict=True)
+        room = _PAGE - sum(max(map(len, column)) for column in columns)
         for name, rows in self.panels.items():
             yield r"\midrule"
-            heading = rf"\emph{{{escape_latex(name)}}}"
-            yield rf"\multicolumn{{{len(self.header)}}}{{@{{}}l}}{{{heading}}} \\"
+            yield rf"{across}{{\emph{{{escape_latex(name)}}}}} \\"
             for row in rows:
-                label = escape_latex(row.label).replace(r"\_", r"\_\allowbreak{}")
                 marks = rf"\textsuperscript{{{row.marks}}}" if row.marks else ""
-                entries = " & ".join(map(_latex_entry, row.entries))
-                yield rf"\raggedright {label}{marks} & {entries} \\"
+                label = escape_latex(row.label) + marks
+                if len(row.label) > room:
+                    yield rf"{across}{{{label}}} \\"
+                    label = ""
+                yield " & ".join([label, *map(_latex_entry, row.entries)]) + r" \\"
 
     def to_html(self) -> str:
         """A table for a page or a notebook, where a dollar sign must not start mathematics."""

@@ -1,8 +1,10 @@
 """A trial's results table, as data. `results.table_layout` lays it out."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from srperm.data.names import nearest
 from srperm.results import markup
 from srperm.results.cell import Cell
 from srperm.results.coefficient_plot import plot_coefficients
@@ -26,6 +28,20 @@ class ResultsTable(markup.Report):
     level: float
     alternative: Alternative
     seed: int
+    title: str = "Treatment effects, with randomization inference"
+
+    def relabel(self, labels: Mapping[str, str], title: str | None = None) -> "ResultsTable":
+        """The table with a reader's names for some outcomes and terms, and perhaps a new title."""
+        outcomes, terms = {c.outcome: None for c in self.cells}, {c.term: None for c in self.cells}
+        for name in labels:
+            if name not in outcomes | terms:
+                hint = nearest(name, outcomes | terms)
+                raise ValueError(f"the table has no outcome or term {name!r} to label; {hint}")
+        renamed = {term: str(labels.get(term, term)) for term in terms}
+        if len(set(renamed.values())) < len(terms):
+            raise ValueError("two terms would have one label; give each its own.")
+        cells = (c.relabel(str(labels.get(c.outcome, c.outcome)), renamed) for c in self.cells)
+        return replace(self, cells=tuple(cells), title=self.title if title is None else title)
 
     def tidy(self) -> "pd.DataFrame":
         """A data frame with one row per outcome and treatment coefficient."""
@@ -56,4 +72,4 @@ class ResultsTable(markup.Report):
         return [cell.record() | self._settings() for cell in self.cells]
 
     def _table(self) -> PaperTable:
-        return lay_out(self.cells, self.level)
+        return lay_out(self.title, self.cells, self.level)

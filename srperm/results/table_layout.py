@@ -16,6 +16,7 @@ _SIDES = {
     "greater": "one-sided, for a positive effect",
     "less": "one-sided, for a negative effect",
 }
+_HELD = "Held fixed"
 _ADJUSTMENTS = (
     "Over each term's outcomes, WY is Westfall and Young's step-down p-value, which controls the "
     "family-wise error, and q is the sharpened false discovery rate of Benjamini, Krieger and "
@@ -23,7 +24,7 @@ _ADJUSTMENTS = (
 )
 
 
-def lay_out(cells: Sequence[Cell], level: float) -> PaperTable:
+def lay_out(title: str, cells: Sequence[Cell], level: float) -> PaperTable:
     """A panel for each term, with a row for each outcome."""
     remarks = dict.fromkeys(remark for cell in cells for remark in _remarks(cell))
     marks = {remark: _mark(j) for j, remark in enumerate(remarks)}
@@ -36,7 +37,7 @@ def lay_out(cells: Sequence[Cell], level: float) -> PaperTable:
         ("", f"{format_level(level)} set"), ("", "p"), ("WY", "p"), ("", "q"), ("", "N"),
     ]  # fmt: skip
     notes = [*_notes(cells), *(f"({mark}) {sentence(remark)}" for remark, mark in marks.items())]
-    return PaperTable("Treatment effects, with randomization inference", header, panels, notes)
+    return PaperTable(title, header, panels, notes)
 
 
 def _mark(position: int) -> str:
@@ -110,11 +111,12 @@ def _notes(cells: Sequence[Cell]) -> Iterator[str]:
         own = [summary for cell, summary in tested if cell.term == term]
         fullest = max(own, key=lambda summary: summary.n_obs)
         fewer = "" if len({s.resampled for s in own}) == 1 else " (fewer where rows are missing)"
-        yield f"Resampled: {fullest.resampled}{fewer}."
+        held = dict(fullest.facts).get(_HELD)
+        yield f"Resampled: {fullest.resampled}{fewer}{f'; held fixed: {held}' if held else ''}."
     yield from scoped(lambda s: [f"The reference set has {_reference(s)}."])
     yield from scoped(lambda s: [f"Strata: {', '.join(s.controls) or 'none'}."])
     yield from scoped(lambda s: s.covariates and [f"Covariates: {', '.join(s.covariates)}."])
-    yield from scoped(lambda s: [f"{label}: {text.removesuffix('.')}." for label, text in s.facts])
+    yield from scoped(lambda s: [f"{k}: {v.removesuffix('.')}." for k, v in s.facts if k != _HELD])
     yield from scoped(lambda s: [s.guarantee] * (s.guarantee_kind == "exact"))
     yield _ADJUSTMENTS
     yield from map(sentence, dict.fromkeys(note for _, s in tested for note in s.coding))

@@ -235,7 +235,7 @@ def test_arms_times_a_moderator_alone_holds_the_moderator_as_a_covariate(star):
         ("arm", {"treatment": "am"}, "treatment='am' is a column of no term.*'arm'"),
         ("arm", {"treatment": []}, "treatment must name at least one column"),
         ("arm", {"clusters": "wave"}, "varies inside cluster"),
-        ("girl * age", {"treatment": "girl", "test": "girl:age", "clusters": "teacher"}, "'girl' varies inside"),
+        ("girl * age", {"treatment": "girl", "clusters": "teacher"}, "'girl' varies inside"),
         ("I(small * age)", {"treatment": "small"}, "mixes the treatment.*small:age"),
         ("age + I(age^2)", {"treatment": "age", "test": "age"}, "cannot be tested apart from"),
         ("arm", {"estimand": "ate"}, "one arm at a time"),
