@@ -105,6 +105,8 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     for cell in cells:
         if "." in cell or "," in cell:
             lead += bool(_NUMBER["."].fullmatch(cell)) - bool(_NUMBER[","].fullmatch(cell))
+            if abs(lead) >= 1000:
+                break
     return "." if lead > 0 else "," if lead < 0 else None
 
 

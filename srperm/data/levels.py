@@ -46,7 +46,9 @@ def used_levels(codes: Ints, missing: Bools | None, levels: Any) -> tuple[Ints, 
     if missing is not None and missing.any():
         codes = np.where(missing, -1, codes)
     used = np.zeros(len(levels) + 1, bool)
-    used[codes] = True
+    used[codes[:1000]] = True
+    if not used[:-1].all():  # Most often the first rows have them all.
+        used[codes] = True
     used = used[:-1]
     if used.all():
         return codes, levels

@@ -86,7 +86,8 @@ class Text:
             return Recoding(self._seen, False, lookalike_notes(self.name, self.levels, self._seen))
         # Among words, "1.10" may be a section and not a number, but "1.0" is still "1".
         text = [str(cell) for cell in self.levels]
-        whole = {cell for cell in text if cell.isdigit()}
+        if not (whole := set(filter(str.isdigit, text))):
+            return Recoding(text, False)
         heads = [cell.rstrip("0")[:-1] if cell.rstrip("0")[-1:] == "." else cell for cell in text]
         merged = [head if head in whole else cell for head, cell in zip(heads, text, strict=True)]
         return Recoding(merged, False, self._merger_notes(text, merged))
@@ -225,7 +226,8 @@ class Text:
             remedy = f"pass --na {cell}" if self.origin.is_file else "replace it with None"
             warn(f"{cell!r} in {self.title} is kept as a label; if it means missing, {remedy}")
         text = [cell for cell in self._seen if isinstance(cell, str)]
-        if pair := merged_pair(text, map(cells.loosely, text)):
+        keys = list(map(cells.loosely if len(text) < 5000 else str.casefold, text))
+        if len(set(keys)) < len(keys) and (pair := merged_pair(text, keys)):
             warn(f"{pair[0]!r} and {pair[1]!r} in {self.title} are kept as different labels.")
 
     def _refuse_as_numbers(self, as_label: str) -> NoReturn:

@@ -118,6 +118,15 @@ def test_a_last_row_that_only_resembles_a_total_is_kept(read, last):
         assert read(content, "y x").n_rows == 6
 
 
+def test_a_long_file_is_read_as_a_short_one_is(read):
+    rows = "".join(f"{['south', 'north', '007', '7', ''][i % 5]},{i % 7},1\n" for i in range(2100))
+    with warns("row 2104 .* left out"):
+        table = read(f"g,y,x\n{rows},,\nnorth ,0,0\nCelkem,6300,2100\n", "g y x")
+    column = table.column("g").as_labels()
+    assert table.n_rows == 2101 and column.levels.tolist() == ["007", "7", "north", "south"]
+    assert listed(column)[-3:] == ["7", None, "north"]
+
+
 def test_text_that_stops_within_a_row_is_doubted(read):
     with warns("may be cut off"):
         read("y,x,g\n10,0,a\n20,1,b\n3", "y")

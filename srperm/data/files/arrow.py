@@ -1,6 +1,6 @@
 """Parquet and Feather, by way of Arrow."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -22,8 +22,13 @@ def read_parquet(content: bytes, names: Names, hints: Hints) -> Contents:
         header = file.schema_arrow.names
     positions = locate(names, _without_index(header), hints.optional)
     with reading("Parquet"):
-        table = file.read(list({header[i]: None for i in positions.values()}))
-    return _arrow_columns(table, {name: header[i] for name, i in positions.items()})
+        used = list({header[i]: None for i in positions.values()})
+        # Text is much quicker to read as the codes that it is stored in.
+        kinds = (arrow.string(), arrow.large_string())
+        text = [field.name for field in file.schema_arrow if field.type in kinds]
+        file = parquet.ParquetFile(arrow.BufferReader(content), read_dictionary=text)
+        table = file.read(used)
+    return _arrow_columns(table, {name: header[i] for name, i in positions.items()}, text)
 
 
 def read_feather(content: bytes, names: Names, hints: Hints) -> Contents:
@@ -43,34 +48,33 @@ def _without_index(header: list[str]) -> list[str]:
     return ["" if name.startswith("__index_level_") else name for name in header]
 
 
-def _arrow_columns(table: Any, stored: Mapping[str, str]) -> Contents:
+def _arrow_columns(table: Any, stored: Mapping[str, str], text: Collection[str] = ()) -> Contents:
     """The columns of an Arrow table, given the file's spelling of each name."""
-    saved = (table.schema.pandas_metadata or {}).get("columns", ())
-    dtypes = {
-        about["name"]: "category" if about["pandas_type"] == "categorical" else ""
-        for about in saved
-    }
-    dtypes |= {c["name"]: "dictionary" for c in saved if str(c["numpy_type"]).startswith("dict")}
-    return Contents(
-        [_from_arrow(name, table, key, dtypes.get(key, "")) for name, key in stored.items()]
-    )
+    kinds = dict.fromkeys(text, "text")
+    for about in (table.schema.pandas_metadata or {}).get("columns", ()):
+        if str(about["numpy_type"]).startswith("dictionary"):
+            kinds[about["name"]] = "dictionary"
+        elif about["pandas_type"] == "categorical":
+            kinds[about["name"]] = "category"
+    return Contents([_from_arrow(name, table, key, kinds.get(key)) for name, key in stored.items()])
 
 
-def _from_arrow(name: str, table: Any, stored_name: str, pandas_dtype: str) -> Column:
+def _from_arrow(name: str, table: Any, stored_name: str, saved_as: str | None) -> Column:
     import pyarrow as pa
 
     values, field = table[stored_name], table.field(stored_name)
     if pa.types.is_dictionary(field.type):
         metadata = {key.decode().rstrip("2"): text for key, text in (field.metadata or {}).items()}
         plain = values.cast(pa.dictionary(pa.int32(), field.type.value_type, field.type.ordered))
-        if pandas_dtype == "dictionary":
+        if saved_as == "dictionary":
             return stored_column(name, pd.Series(pd.arrays.ArrowExtensionArray(plain)))
         column = stored_column(name, plain.to_pandas())
         if "_PL_ENUM_VALUES" in metadata:
             return _in_order(column, _enum_levels(metadata["_PL_ENUM_VALUES"]))
         # polars lists a Categorical's levels as they happened to arrive.
-        return replace(column, is_category=not any(key.startswith("_PL_") for key in metadata))
-    if pandas_dtype == "category":  # Parquet keeps only text as a dictionary.
+        is_polars = any(key.startswith("_PL_") for key in metadata)
+        return replace(column, is_category=saved_as != "text" and not is_polars)
+    if saved_as == "category":  # Parquet keeps only text as a dictionary.
         column = stored_column(name, values.to_pandas(integer_object_nulls=True).astype("category"))
         return replace(column, notes=(f"{name!r} was saved as a category, and is read as one.",))
     if isinstance(field.type, pa.ExtensionType):  # As pandas saves periods and intervals.

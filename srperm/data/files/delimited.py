@@ -28,6 +28,7 @@ _PLAIN = {
     )
     for mark in ".,"
 }
+_WORD = re.compile(r"(?!true|false|inf|nan)[^\W\d]", re.IGNORECASE)
 _ROWS_LOOKED_UP = 200  # Rows with a missing number, whose lines are read again for the marker.
 
 
@@ -132,6 +133,16 @@ def _samples(layout: Layout, positions: Collection[int]) -> Mapping[int, set[str
     return {i: {row[i].strip() for row in layout.sample if i < len(row)} for i in positions}
 
 
+def _categories(layout: Layout) -> dict[int, Any]:
+    """Columns of a few words, which parse faster as categories. 007 would become 7 in one."""
+    rows, found = layout.sample, {}
+    for position, cell in enumerate(rows[0][: len(layout.header)] if len(rows) > 500 else ()):
+        is_word = cell.strip() not in cells.MISSING and _WORD.match(cell.strip())
+        if is_word and 2 * len(_samples(layout, [position])[position]) < len(rows):
+            found[position] = "category"
+    return found
+
+
 def _may_be_rounded(values: Any) -> bool:
     return values.dtype.kind == "f" and bool((np.abs(values.to_numpy()) >= 2.0**53).any())
 
@@ -153,7 +164,7 @@ def _parse(lines: Lines, mark: str, text: Collection[int], markers: Collection[s
         "escapechar": dialect.escape,
         "names": range(width),
         "decimal": mark,
-        "dtype": dict.fromkeys(text, object) or None,  # As a category, 007 would become 7.
+        "dtype": dict.fromkeys(text, object) | _categories(lines.layout) or None,
         "na_values": {i: [""] if i in text else missing for i in range(width)} if text else missing,
     }
     try:

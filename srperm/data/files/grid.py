@@ -26,9 +26,9 @@ def contents_of(
     `frame` holds every column. `is_blank` says whether a row that has only missing values was
     empty as written.
     """
-    arrays = {position: frame[position].to_numpy() for position in positions.values()}
+    arrays = {position: _values(frame[position]) for position in positions.values()}
     blank = [row for row in _missing_rows(frame, arrays).tolist() if is_blank(row)]
-    kept = np.delete(np.arange(len(frame)), blank)
+    kept = np.delete(np.arange(len(frame)), blank) if blank else np.arange(len(frame))
     left_out = rows_that_are_not_data(frame, list(arrays.values()), kept)
     notes: tuple[str, ...] = ()
     if left_out:
@@ -49,8 +49,14 @@ def contents_of(
             raise ValueError(
                 f"column {name!r} is infinite in row {row}; every value must be finite."
             )
-        columns.append(replace(read_column(name, f"column {name!r}", values), origin=origin))
+        column = read_column(name, f"column {name!r}", values)
+        columns.append(replace(column, origin=origin, is_category=False))
     return Contents(columns, notes)
+
+
+def _values(series: Any) -> Any:
+    """A NumPy array, or the pandas Categorical in which the parser has already coded the text."""
+    return series.array if series.dtype.name == "category" else series.to_numpy()
 
 
 def _missing_rows(frame: Any, arrays: Mapping[int, Array]) -> Ints:
@@ -58,7 +64,7 @@ def _missing_rows(frame: Any, arrays: Mapping[int, Array]) -> Ints:
     import pandas as pd
 
     rows = None
-    for values in sorted(arrays.values(), key=lambda values: values.dtype == object):
+    for values in sorted(arrays.values(), key=lambda values: values.dtype.kind == "O"):
         rows = np.flatnonzero(pd.isna(values)) if rows is None else rows[pd.isna(values[rows])]
         if not rows.size:
             return rows

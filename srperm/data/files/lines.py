@@ -43,9 +43,12 @@ class Lines:
 
     @cached_property
     def _starts(self) -> Ints:
-        ends = self.start + 1 + np.flatnonzero(self._bytes[self.start :] == ord("\n"))
+        ends = (
+            start + 1 + np.flatnonzero(self._bytes[start : start + _BLOCK] == ord("\n"))
+            for start in range(self.start, len(self.content), _BLOCK)
+        )
         last = [] if self.content.endswith(b"\n") else [len(self.content)]
-        return np.concatenate([[self.start], ends, np.array(last, int)])
+        return np.concatenate([[self.start], *ends, np.array(last, int)])
 
     def are_rows(self, n_rows: int) -> bool:
         """Whether each of the rows is one line."""
@@ -60,10 +63,12 @@ class Lines:
         """Whether any cell begins as 007 does, which parsing it as a number would hide."""
         delimiter = ord(self.layout.dialect.delimiter)
         for start in range(max(self.start - 1, 0), len(self.content), _BLOCK):
-            block = self._bytes[start : start + _BLOCK + 2]
+            block = self._bytes[start : start + _BLOCK + 3]
             before = block[:-2]
             opens = (before == delimiter) | (before <= ord('"'))  # Or a line break, or a space.
-            if (opens & (block[1:-1] == ord("0")) & (block[2:] - np.uint8(ord("0")) < 10)).any():
+            found = opens & (block[1:-1] == ord("0")) & (block[2:] - np.uint8(ord("0")) < 10)
+            after = block.take(np.flatnonzero(found) + 3, mode="clip")
+            if after.tobytes().translate(None, b":/-."):  # Those begin times and dates.
                 return True
         return False
 

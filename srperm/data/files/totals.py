@@ -24,6 +24,7 @@ _FOOTNOTE = re.compile(
 )
 _FOOTER_ROWS = 12
 _CHECKED_COLUMNS = 50
+_MANY_ROWS = 20_000
 _LABEL_COLUMNS = 3  # A subtotal's label is near the left edge.
 
 
@@ -69,9 +70,11 @@ def _subtotals(frame: Any, used: Sequence[Array], rows: Ints) -> dict[int, str]:
     for position in range(min(_LABEL_COLUMNS, frame.shape[1])):
         if frame[position].dtype.kind != "O":
             continue
-        distinct = frame[position].unique().tolist()
-        if not re.search("otal|OTAL|um|esamt", "".join(map(str, distinct))):
+        # If every group has a subtotal, then one is near an end.
+        ends = {*frame[position].iloc[:2000].tolist(), *frame[position].iloc[-2000:].tolist()}
+        if not re.search(rf"\b(?:{_SUMS})\b", " ".join(map(str, ends)).casefold()):
             continue
+        distinct = frame[position].unique().tolist()
         labels = [c for c in distinct if _SUBTOTAL.fullmatch(str(c).strip().casefold())]
         marked = np.flatnonzero(frame[position].isin(labels).to_numpy()[rows])
         if marked.size and any(_are_sums(_numbers(values[rows]), marked) for values in used):
@@ -100,10 +103,9 @@ def _sums_up(frame: Any, rows: Ints, row: int) -> bool:
 
 def _bare_total(frame: Any, used: Sequence[Array], rows: Ints) -> dict[int, str]:
     """A last row that holds the sums of the others, whatever it is called."""
-    tails = (np.nan_to_num(_numbers(values[rows[-_FOOTER_ROWS:]])) for values in used)
-    if rows.size < 5 or not any(abs(t[-1]) >= abs(t[:-1].sum()) * 0.999 and t[-1] for t in tails):
-        return {}
-    if not any(_is_sum(_numbers(values[rows])) for values in used):
+    if rows.size < 5 or not any(
+        _may_end_in_sum(values, rows) for values in used[:_CHECKED_COLUMNS]
+    ):
         return {}
     columns = list(_numeric_columns(frame, rows[:-1], rows[-1]))
     sums = [(last, others) for last, others in columns if _is_sum(np.append(others, last))]
@@ -114,9 +116,17 @@ def _bare_total(frame: Any, used: Sequence[Array], rows: Ints) -> dict[int, str]
     return {}
 
 
+def _may_end_in_sum(values: Array, rows: Ints) -> bool:
+    if values.dtype.kind == "O" and rows.size > _MANY_ROWS:  # Converting them all would be slow.
+        tail = np.nan_to_num(_numbers(values[rows[-100:]]))
+        return bool(abs(tail[-1]) > abs(tail[:-1]).sum())
+    return _is_sum(_numbers(values if values.size == rows.size else values[rows]))
+
+
 def _is_sum(values: Floats) -> bool:
-    others = np.nan_to_num(values[:-1])
-    return bool(np.count_nonzero(others) > 1 and np.isclose(values[-1], others.sum(), 1e-6, 0))
+    others = values[:-1]
+    is_equal = np.isclose(values[-1], others.sum(where=others == others), 1e-6, 0)
+    return bool(is_equal and np.count_nonzero(np.nan_to_num(others)) > 1)
 
 
 def _numeric_columns(frame: Any, above: Ints, row: int) -> Iterator[tuple[float, Floats]]:
@@ -129,4 +139,4 @@ def _numeric_columns(frame: Any, above: Ints, row: int) -> Iterator[tuple[float,
 
 
 def _numbers(values: Array) -> Floats:
-    return np.asarray(pd.to_numeric(values, errors="coerce"), float)
+    return np.asarray(pd.to_numeric(np.asarray(values), errors="coerce"), float)
