@@ -20,7 +20,7 @@ CALLS = [
     ("y ~ t + I(smoker == 'yes') + flag", {"test": "t"}),
     ("I(y - pre) ~ t + smoker | block", {"test": "t", "weights": "w"}),
     ("smoker ~ mg", {}),
-    ("flag ~ I(arm == 'low') | I(as.Date(day) >= '2020-02-10')", {}),
+    ("flag ~ I(arm == 'low') | I(day >= '2020-02-10')", {}),
     ("I(is.na(y)) ~ t | C(day)", {}),
     ("y ~ policy", {"clusters": "block"}),
 ]
