@@ -11,6 +11,7 @@ import pytest
 
 import srperm
 from srperm.cli.main import main
+from srperm.tables import build
 from tests.conftest import ROOT
 from tests.helpers import quiet
 
@@ -42,13 +43,14 @@ def test_python_examples(page, tmp_path, monkeypatch):
 def test_command_examples(page, grade2, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     grade2.to_csv("classes.csv", index=False)
+    srperm.datasets.star_trial().to_csv("star.csv", index=False)
     for example in "".join(blocks(page, "console")).split("$ ")[1:]:
         command, _, shown = example.partition("\n")
         assert main(shlex.split(command)[1:]) == 0
         assert doctest.OutputChecker().check_output(shown, capsys.readouterr().out, FLAGS)
 
 
-@pytest.mark.parametrize("module", [srperm.api, srperm.comparison, srperm.multiple])
+@pytest.mark.parametrize("module", [srperm.api, srperm.comparison, srperm.multiple, build])
 def test_docstrings(module):
     failed, attempted = doctest.testmod(module, optionflags=FLAGS)
     assert attempted and not failed

@@ -103,7 +103,8 @@ class Treatments:
         return list(map(as_string, self._frame.factor(factor)[0].levels.tolist()))
 
     def _margin(self, term: Term) -> Term | None:
-        moderators = tuple(factor for factor in term.factors if not self._is_arms(factor))
+        arms = [f for f in term.factors if self._is_assigned(f) and self._frame.has_levels(f)]
+        moderators = tuple(factor for factor in term.factors if factor not in arms)
         is_margin = moderators and not any(map(self._is_assigned, moderators))
         return Term(moderators) if is_margin else None
 
