@@ -1,0 +1,138 @@
+"""What an expression evaluates to, on every row."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+
+import srperm
+from srperm.data.files import read_table
+from tests.formula.reading import values
+
+NAN = np.nan
+
+
+@pytest.mark.parametrize(
+    ("expression", "by_hand"),
+    [
+        ("-x^2", lambda d: -(d.x**2)),
+        ("w^2^-1", lambda d: d.w**0.5),
+        ("2 * dose %% 2", lambda d: 2 * (d.dose % 2)),
+        ("2 * dose % 3", lambda d: (2 * d.dose) % 3),
+        ("t & flag", lambda d: (d.t == 1) & d.flag),
+        ("dose & 1", lambda d: d.dose > 0),
+        ("x > 0 & w > 1 | t == 1", lambda d: ((d.x > 0) & (d.w > 1)) | (d.t == 1)),
+        ("!x > 0 & flag", lambda d: (d.x <= 0) & d.flag),
+        ("~(x > 0) & flag", lambda d: (d.x <= 0) & d.flag),
+        ("(x > 0) + flag", lambda d: 1 * (d.x > 0) + d.flag),
+        ("flag == TRUE", lambda d: d.flag),
+        ("flag == T", lambda d: d.flag),
+        ("flag == 'TRUE'", lambda d: d.flag),
+        ("smoker == 'yes'", lambda d: d.smoker == "yes"),
+        ("x * smoker", lambda d: d.x * (d.smoker == "yes")),
+        ("dose == '1'", lambda d: d.dose == 1),
+        ("arm %in% c('drug', 'diet')", lambda d: d.arm != "placebo"),
+        ("dose %in% 1:2", lambda d: d.dose > 0),
+        ("day >= '2020-02-15'", lambda d: d.day >= "2020-02-15"),
+        ("'2020-02-10' == day", lambda d: d.day == "2020-02-10"),
+        ("day - as.Date('2020-01-01')", lambda d: d.day.dt.dayofyear - 1),
+        ("month(day) + day.dt.day", lambda d: d.day.dt.month + d.day.dt.day),
+        ("factor(grade, c('low', 'mid', 'high'), ordered=TRUE) > 'mid'", lambda d: d.grade > "mid"),
+        ("gappy > 0", lambda d: (d.gappy > 0).where(d.gappy.notna())),
+        ("ifelse(is.na(gappy), 0, gappy)", lambda d: d.gappy.fillna(0)),
+        ("gappy.fillna(gappy.mean())", lambda d: d.gappy.fillna(d.gappy.mean())),
+        ("np.where(gappy > 0, 1, 0)", lambda d: (d.gappy > 0).where(d.gappy.notna())),
+        ("rank(gappy)", lambda d: d.gappy.rank()),
+        ("lag(gappy, 2)", lambda d: d.gappy.shift(2)),
+        ("gappy.groupby(site).shift(1)", lambda d: d.gappy.groupby(d.site).shift(1)),
+        ("ave(gappy, site)", lambda d: d.gappy.groupby(d.site).transform("mean")),
+        ("scale(gappy)", lambda d: (d.gappy - d.gappy.mean()) / d.gappy.std()),
+        ("y / sd(y[t == 0])", lambda d: d.y / d.y[d.t == 0].std()),
+        ("rowMeans(cbind(x, gappy), na.rm=TRUE)", lambda d: d[["x", "gappy"]].mean(axis=1)),
+        ("pmin(y, quantile(y, 0.9))", lambda d: d.y.clip(upper=d.y.quantile(0.9))),
+        ("np.clip(x, None, np.median(w))", lambda d: d.x.clip(upper=d.w.median())),
+        ("np.log1p(w) + log(w, 2) + exp10(t)", lambda d: np.log1p(d.w) + np.log2(d.w) + 10**d.t),
+        ("x.apply(np.sin).round(1)", lambda d: np.sin(d.x).round(1)),
+        ("arm.map({'drug': 2, 'diet': 1})", lambda d: d.arm.map({"drug": 2, "diet": 1})),
+        ("arm.str.startswith('d').astype(int)", lambda d: d.arm != "placebo"),
+        ("grepl('th$', site) + nchar(arm)", lambda d: (d.site != "east") + d.arm.str.len()),
+        ("cut(x, c(-1, 0, 1)) == '(0,1]'", lambda d: (d.x > 0).where((d.x > -1) & (d.x <= 1))),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)  # fmt: skip
+def test_an_expression_is_the_same_from_every_source(trial, source, expression, by_hand):
+    expected = np.asarray(by_hand(trial), float)
+    np.testing.assert_allclose(values(expression, source(trial)), expected, atol=1e-12)
+
+
+def test_missing_conditions_follow_three_valued_logic():
+    data = {"a": [NAN, NAN, NAN, 1], "b": [0, 1, NAN, 1]}
+    np.testing.assert_equal(values("a & b", data), [0, NAN, NAN, 1])
+    np.testing.assert_equal(values("a | b", data), [NAN, 1, NAN, 1])
+    np.testing.assert_equal(values("a %in% 1", data), [0, 0, 0, 1])
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars"])
+def test_an_ordered_category_compares_by_its_declared_levels(library):
+    levels, grades = ["low", "mid", "high"], ["high", "low", None]
+    data = pd.DataFrame({"g": pd.Categorical(grades, levels, ordered=True)})
+    if library == "polars":
+        data = pl.DataFrame({"g": pl.Series(grades, dtype=pl.Enum(levels))})
+    np.testing.assert_equal(values("g >= 'mid'", data), [1, 0, NAN])
+    np.testing.assert_equal(values("as.numeric(g)", data), [3, 1, NAN])
+    with pytest.raises(ValueError, match="'top' is not one of the levels low, mid, high"):
+        values("g < 'top'", data)
+
+
+def test_written_dates_compare_as_dates():
+    data = {"day": ["15/02/2020", "01/03/2020", "28/12/2019"]}
+    assert values("day >= '2020-02-10'", data).tolist() == [1, 1, 0]
+    assert values("day == '2020-02-15'", data).tolist() == [1, 0, 0]
+
+
+def test_a_code_that_could_mean_yes_or_no_is_refused(tmp_path):
+    labels = {"smoker": {1: "No", 2: "Yes"}, "school": {1: "none", 2: "basic", 3: "college"}}
+    path = str(tmp_path / "survey.dta")
+    pd.DataFrame({"smoker": [1, 2, 2], "school": [3, 1, 2]}).to_stata(path, value_labels=labels)
+    data = read_table(path)
+    for expression in ("smoker == 1", "2 == smoker", "smoker > 1", "smoker %in% c(2)"):
+        with pytest.raises(ValueError, match=r"could be a code.*smoker == '(No|Yes)'"):
+            values(expression, data)
+    assert values("smoker == 'Yes'", data).tolist() == [0, 1, 1]
+    assert values("school >= 'basic'", data).tolist() == [1, 0, 1]
+
+
+@pytest.mark.parametrize("name", ["Treatment", "Sum", "np", "contr", "log", "C", "T", "pi", "a.b"])
+def test_a_name_is_a_column_unless_it_is_called(source, name):
+    data = source(pd.DataFrame({name: [1.0, 4.0], "y": [1, 2]}))
+    assert values(f"np.sqrt({name}) + log({name}, 2)", data).tolist() == [1, 4]
+
+
+def test_a_label_that_no_row_has_is_warned_of(trial):
+    with pytest.warns(srperm.InferenceWarning, match="no row of 'arm' is 'Drug'.*mean 'drug'"):
+        assert not values("arm == 'Drug'", trial).any()
+
+
+@pytest.mark.parametrize(
+    ("expression", "message"),
+    [
+        ("arm > 'diet'", "labels have no order"),
+        ("arm == 1", "compares labels such as 'diet' with a number"),
+        ("dose == c(1, 2)", "use %in%"),
+        ("gappy == NA", r"use is.na\(\)"),
+        ("day == '2020/02/10'", "year-month-day"),
+        ("max(x, 0)", "pmax"),
+        ("mean(x)", "one value for each row"),
+        ("x[1]", "only a condition"),
+        ("x:w", r"write \* for a product"),
+        ("log(x, bass=2)", "arguments do not fit log"),
+        ("log(arm)", "cannot evaluate log\\(arm\\): column 'arm' must hold real numbers"),
+        ("np.add(x, w, y)", "no use for"),
+        ("x.groupby(arm).mean()", "write transform"),
+        ("x.apply(eval)", r"eval\(\) is not among"),
+        ("1 / t", "infinite"),
+    ],
+)
+def test_an_expression_without_a_meaning_is_refused(trial, expression, message):
+    with pytest.raises(ValueError, match=message):
+        values(expression, trial)
