@@ -89,10 +89,7 @@ def _factor(node: Node) -> Factor:
                 f"varying slopes such as {node.text} are not supported; put {target.text} after "
                 f"the bar, and {slopes} among the controls before it."
             )
-    if depth_of(node) > MAX_DEPTH:
-        raise ValueError(
-            f"{node.text:.60}... nests over {MAX_DEPTH} operations; compute it as a column first."
-        )
+    _check_depth(node)
     if columns_of(node):
         return Factor(node)
     name = node.value if isinstance(node, Literal) and isinstance(node.value, str) else node.text
@@ -100,6 +97,13 @@ def _factor(node: Node) -> Factor:
         f"{node.text} in the formula is a constant, and not a column; for a column of that name, "
         f"write `{name}` in backticks."
     )
+
+
+def _check_depth(node: Node) -> None:
+    if depth_of(node) > MAX_DEPTH:
+        raise ValueError(
+            f"{node.text:.60}... nests over {MAX_DEPTH} operations; compute it as a column first."
+        )
 
 
 def _single(node: Node) -> TermList:
@@ -164,6 +168,7 @@ def _merged(terms: list[Term]) -> list[Term]:
 
 
 def _product(node: Operation, fixed_effects: bool) -> TermList:
+    _check_depth(node)
     if not all(map(columns_of, node.operands)):
         raise _meant_as_arithmetic(node, "has a number where a term belongs")
     left, right = sides = [read_terms(operand, fixed_effects) for operand in node.operands]

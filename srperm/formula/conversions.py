@@ -95,6 +95,8 @@ def text(value: Value) -> Labels:
         value = numbers(value)
     found = labels(value.read(value.column.as_text()) if isinstance(value, Source) else value)
     names = list(map(as_string, found.levels))
+    if len(set(names)) == len(names):
+        return Labels(found.codes, names, found.ordered)
     return replace(found.recoded(names, list(dict.fromkeys(names))), ordered=found.ordered)
 
 

@@ -16,7 +16,7 @@ from srperm.formula import coding
 from srperm.formula.coding import Coefficient
 from srperm.formula.specification import Specification
 from srperm.formula.terms import Factor, Term
-from srperm.formula.variables import Evaluator, Use, Variable
+from srperm.formula.variables import Evaluator, Use, Variable, coded
 from srperm.notices import warn
 
 _VIEWS = {  # Every other extra is groups.
@@ -97,15 +97,18 @@ class ModelFrame:
         """One column of labels that crosses the term's factors, whatever their type."""
         use: Use = "groups" if term in self.specification.fixed_effects else "term"
         columns = [c for factor in term.factors for c in self._variable(factor, use).columns]
-        if len(columns) == 1 and columns[0].levels is not None:
+        columns = [column if column.levels is not None else coded(column) for column in columns]
+        if len(columns) == 1:
             return replace(columns[0], origin=Origin())  # So that no later view reads it anew.
-        cells, levels = _codes(columns[0])
+        crossed = coding.combined(term.label, columns[0].values, columns)
+        cells, n_cells = crossed.values, len(columns[0].levels)
         for column in columns[1:]:
-            codes, others = _codes(column)
-            cells = cells.astype(np.int64) * (len(others) + 1) + codes
-            cells, levels = factorize(cells, coding.combined("", cells, columns).missing)
-            levels = np.arange(len(levels))
-        return replace(coding.combined(term.label, cells, columns), levels=levels)
+            cells = cells.astype(np.int64) * len(column.levels) + column.values
+            if (n_cells := n_cells * len(column.levels)) > cells.size:
+                cells, found = factorize(cells, crossed.missing)
+                n_cells = found.size
+        cells = cells if crossed.missing is None else np.where(crossed.missing, -1, cells)
+        return replace(crossed, values=cells.astype(np.int32), levels=np.arange(n_cells))
 
     def strata(self, term: Term) -> Column:
         """`groups`, for a use that takes any values as labels, so that numbers need no codes."""
@@ -202,12 +205,6 @@ def _as_names(value: object, n_rows: int) -> list[str]:
 
 def _hidden(column: Column, rows: Bools) -> Column:
     return replace(column, missing=rows if column.missing is None else rows | column.missing)
-
-
-def _codes(column: Column) -> tuple[np.ndarray, np.ndarray]:
-    if column.levels is None:
-        return factorize(column.values, column.missing)
-    return column.values, column.levels
 
 
 def _complete(

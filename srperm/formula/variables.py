@@ -8,6 +8,7 @@ import numpy as np
 from srperm.arrays import Array
 from srperm.data.columns import Column
 from srperm.data.levels import object_array
+from srperm.data.origin import Origin
 from srperm.data.table import as_table
 from srperm.formula.conversions import as_categories, gaps, labels, missing_in
 from srperm.formula.evaluate import evaluate
@@ -71,7 +72,7 @@ class Evaluator:
     def _compute(self, factor: Factor, use: Use) -> Variable:
         name, is_bare = factor.plain_column, column_of(factor.node) is not None
         if name is not None and (is_bare or use != "number"):  # x and C(x) need no evaluation.
-            view = _VIEWS[use] if is_bare or use == "groups" else as_categories
+            view = _VIEWS[use] if is_bare or use == "groups" else coded
             stored = self.table.column(name)
             column = replace(view(stored), name=factor.label)
             return Variable((column,), answers=_answers(stored, column) if use == "term" else ())
@@ -104,6 +105,17 @@ class Evaluator:
             return []
         rows = plural(int(new.sum()), "row")
         return [f"{factor.label} has no value in {rows} where its columns have one."]
+
+
+def coded(column: Column) -> Column:
+    """Labels, of which some may be in no row. Small integers serve as their own codes."""
+    values = column.values
+    is_plain = column.levels is None and column.missing is None and not column.origin.value_labels
+    if is_plain and values.dtype.kind in "iu" and 0 <= values.min() <= values.max() < values.size:
+        levels = np.arange(int(values.max()) + 1)
+        codes = values.astype(np.int32)
+        return replace(column, values=codes, levels=levels, is_category=True, origin=Origin())
+    return as_categories(column)
 
 
 def _answers(stored: Column, column: Column) -> tuple[str, ...]:

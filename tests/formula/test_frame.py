@@ -136,3 +136,21 @@ def test_frames_share_evaluated_factors_and_copy_no_complete_column(trial):
     logged, plain = (term.factors[0] for term in several.regressors)
     assert frames[0].factor(logged)[0].values is frames[1].factor(logged)[0].values
     assert np.shares_memory(frames[0].factor(plain)[0].values, trial.x.to_numpy())
+
+
+@pytest.mark.parametrize("term", ["a", "a^b", "b^a^c", "id^a^b", "big^negative", "gappy^c"])
+def test_crossed_labels_are_equal_exactly_where_all_their_columns_are(term):
+    rng, n = np.random.default_rng(0), 200
+    data = pd.DataFrame({
+        "y": rng.normal(size=n), "a": rng.integers(0, 4, n), "b": rng.choice(list("uvw"), n),
+        "c": rng.integers(0, 3, n) / 2, "id": rng.integers(0, 150, n),
+        "big": rng.integers(0, 3, n) * 2**61, "negative": rng.integers(-2, 2, n),
+        "gappy": pd.array(rng.choice([0, 1, None], n), "Int64"),
+    })  # fmt: skip
+    specification = parse(f"y ~ 1 | {term}")
+    (crossed,) = specification.fixed_effects
+    column = ModelFrame(specification, data, optional=[crossed]).groups(crossed)
+    expected = data.groupby(term.split("^"), sort=False).ngroup()
+    found = pd.Series(column.values).where(column.values >= 0)
+    assert pd.factorize(found)[0].tolist() == pd.factorize(expected)[0].tolist()
+    assert column.values.max() < len(column.levels)

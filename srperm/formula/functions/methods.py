@@ -92,6 +92,8 @@ def _call_pandas(name: str, x: Value, /, *arguments: Value, **options: Value) ->
         raise ValueError("transform takes the name of one summary, such as 'mean'")
     if isinstance(x, Window) and name not in _METHODS_ACROSS_ROWS:
         raise ValueError(f"{name} cannot follow a grouping")
+    if name == "map" and not (arguments and isinstance(arguments[0], dict)):
+        raise TypeError("map takes the new value of each old one, as in {'a': 1, 'b': 2}")
     keys = [k for a in arguments[:1] for k in (a if isinstance(a, dict | list) else [a])]
     x = _receiver(name, x, keys)
     result = reduce(getattr, name.split("."), x.grouped if isinstance(x, Window) else _to_pandas(x))

@@ -116,7 +116,7 @@ def rank(x: Value, ties_method: str = "average", na_last: str = "keep") -> Numbe
 
 def lag(x: Value, k: int = 1, *, n: int | None = None, offset: int | None = None) -> Value:
     """The value `k` rows above. Libraries differ in their name for `k`."""
-    steps = next(given for given in (n, offset, k) if given is not None)
+    steps = next((given for given in (n, offset) if given is not None), k)
     if not isinstance(steps, int):
         raise TypeError("the lag must be one whole number")
     size = missing_in(x).size
