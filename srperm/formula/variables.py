@@ -112,9 +112,8 @@ def coded(column: Column) -> Column:
     values = column.values
     is_plain = column.levels is None and column.missing is None and not column.origin.value_labels
     if is_plain and values.dtype.kind in "iu" and 0 <= values.min() <= values.max() < values.size:
-        levels = np.arange(int(values.max()) + 1)
-        codes = values.astype(np.int32)
-        return replace(column, values=codes, levels=levels, is_category=True, origin=Origin())
+        codes, levels = values.astype(np.int32), np.arange(int(values.max()) + 1)
+        return Column(column.name, column.title, codes, None, levels, column.notes, True, True)
     return as_categories(column)
 
 

@@ -35,7 +35,7 @@ NAN = np.nan
         ("dose %in% 1:2", lambda d: d.dose > 0),
         ("day >= '2020-02-15'", lambda d: d.day >= "2020-02-15"),
         ("'2020-02-10' == day", lambda d: d.day == "2020-02-10"),
-        ("day - as.Date('2020-01-01')", lambda d: d.day.dt.dayofyear - 1),
+        ("day - as.Date('2020-01-01')", lambda d: d.day.dt.day_of_year - 1),
         ("month(day) + day.dt.day", lambda d: d.day.dt.month + d.day.dt.day),
         ("factor(grade, c('low', 'mid', 'high'), ordered=TRUE) > 'mid'", lambda d: d.grade > "mid"),
         ("gappy > 0", lambda d: (d.gappy > 0).where(d.gappy.notna())),
