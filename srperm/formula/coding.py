@@ -71,11 +71,15 @@ def absorbed_span(term: Term) -> Span:
 
 def _key(factor: Factor, variable: Variable) -> Hashable:
     """``g`` and ``C(g)`` are one factor, unless ``g`` is a number."""
-    return ("labels", factor.plain_column or factor) if variable.is_labels else ("numbers", factor)
+    return ("labels", factor.plain_column or factor) if _has_levels(variable) else factor
+
+
+def _has_levels(variable: Variable) -> bool:
+    return variable.is_labels or bool(variable.answers)
 
 
 def _spans_intercept(variable: Variable) -> bool:
-    return variable.is_labels and not variable.contrast.omits_base
+    return _has_levels(variable) and not variable.contrast.omits_base
 
 
 def expand(term: Term, variables: Sequence[Variable], taken: Iterable[Span]) -> list[Coefficient]:
@@ -84,7 +88,7 @@ def expand(term: Term, variables: Sequence[Variable], taken: Iterable[Span]) -> 
         if variable.is_labels:
             _check_levels(term, factor, variable.columns[0])
     blocks = _blocks(term, variables, taken)
-    widths = [len(v.columns[0].levels) if v.is_labels else len(v.columns) for v in variables]
+    widths = [v.n_levels or len(v.columns) for v in variables]
     size = sum(math.prod(widths[i] - reduced for i, reduced in block.items()) for block in blocks)
     if size > MAX_COLUMNS:
         raise ValueError(
@@ -129,7 +133,7 @@ def _blocks(term: Term, variables: Sequence[Variable], taken: Iterable[Span]) ->
         labels = {keys[i] for i in positions} & own.labels
         # The term's own highest product stays, so that a repeated term is refused as collinear.
         if len(positions) == len(keys) or not any(labels <= rival for rival in rivals):
-            blocks.append({i: variables[i].is_labels for i in positions})
+            blocks.append({i: _has_levels(variables[i]) for i in positions})
     return _joined(blocks)
 
 
@@ -149,6 +153,10 @@ def _joined(blocks: list[Block]) -> list[Block]:
 
 
 def _parts(factor: Factor, variable: Variable, reduced: bool) -> list[Part]:
+    if variable.answers and not reduced:
+        (ones,) = variable.columns
+        names = [f"{factor.label}[{word}]" for word in variable.answers]
+        return [Part(factor, combined(n, ones.values == i, [ones])) for i, n in enumerate(names)]
     if not variable.is_labels:
         return [Part(factor, column) for column in variable.columns]
     labels, contrast = variable.columns[0], variable.contrast

@@ -8,7 +8,6 @@ import numpy as np
 from srperm.arrays import Array
 from srperm.data.columns import Column
 from srperm.data.levels import object_array
-from srperm.data.origin import Origin
 from srperm.data.table import as_table
 from srperm.formula.conversions import as_categories, gaps, labels, missing_in
 from srperm.formula.evaluate import evaluate

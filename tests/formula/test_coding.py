@@ -60,6 +60,14 @@ def test_i_with_a_second_column_gives_its_slope_in_each_level(trial, source):
     assert_columns(found, {f"i(arm, ref='drug')[T.{k}]:w": slope for k, slope in slopes.items()})
 
 
+@pytest.mark.parametrize(
+    "right", ["x:smoker", "arm:smoker", "arm / smoker", "smoker / x", "arm * smoker"]
+)
+def test_yes_and_no_are_two_levels_in_a_product_from_any_source(trial, source, right):
+    found, expected = (coefficients(f"y ~ {right}", data) for data in (source(trial), trial))
+    np.testing.assert_equal(list(found.values()), list(expected.values()))
+
+
 def test_fixed_effects_hold_the_margin_of_a_product(trial):
     expected = {
         f"grade[T.high]:site[{site}]": (trial.grade == "high") & (trial.site == site)
