@@ -154,3 +154,11 @@ def test_crossed_labels_are_equal_exactly_where_all_their_columns_are(term):
     found = pd.Series(column.values).where(column.values >= 0)
     assert pd.factorize(found)[0].tolist() == pd.factorize(expected)[0].tolist()
     assert column.values.max() < len(column.levels)
+
+
+@pytest.mark.parametrize("right", ["given + given:x", "given * smoker", "given + given:smoker"])
+def test_a_treatment_of_yes_and_no_is_the_same_from_any_source(trial, source, right):
+    trial["given"] = np.where(trial.t, "yes", "no")
+    options = {"treatment": "given", **OPTIONS}
+    fits = (srperm.from_formula(f"y ~ {right}", d, **options) for d in (source(trial), trial))
+    assert_same(*fits)
