@@ -8,6 +8,8 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 os.environ.setdefault("NUMBA_CACHE_DIR", str(ROOT / ".numba_cache"))  # Not the user's own.
 os.environ.setdefault("NUMBA_NUM_THREADS", "4")  # So that threads differ on any machine.
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")  # Spinning would starve the other tests.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "Agg"
 
 

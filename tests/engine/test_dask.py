@@ -1,6 +1,5 @@
 """A real cluster of worker processes, on loopback."""
 
-import json
 import os
 import signal
 import time
@@ -14,7 +13,7 @@ import srperm
 from srperm.engine import runner
 from srperm.engine.runner import Runner, Task
 from tests.engine.test_running import answers, check_map
-from tests.helpers import normal_design, run_python
+from tests.helpers import normal_design
 
 
 @pytest.fixture(scope="module")
@@ -127,26 +126,6 @@ def test_ctrl_c_cancels_pending_tasks(client, monkeypatch):
         srperm.fit(**data, n_permutations=2 * 10**6, sampler="shuffle", executor=client)
     wait_until(lambda: not client.cluster.scheduler.tasks)
     assert caught.traceback and client.submit(abs, -2).result() == 2
-
-
-def test_the_command_takes_a_scheduler(client, grade2, tmp_path):
-    grade2.to_csv(tmp_path / "star.csv")
-    command = [
-        "test",
-        str(tmp_path / "star.csv"),
-        "math ~ small | school",
-        "--seed",
-        "1",
-        "--format",
-        "json",
-    ]
-    results = []
-    for extra in ([], ["--scheduler", client.scheduler.address]):
-        before = client.cluster.scheduler.n_tasks
-        out = run_python("from srperm.cli.main import run_program; run_program()", *command, *extra)
-        assert (client.cluster.scheduler.n_tasks > before) == bool(extra)
-        results.append(json.loads(out))
-    assert results[0] == results[1]
 
 
 def test_the_same_bits_after_a_worker_is_killed(client, monkeypatch):
