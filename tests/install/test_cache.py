@@ -118,6 +118,7 @@ threading.Thread(target=count_down, args=(np.zeros(3), 3)).start()
 compiling.wait()
 if os.fork() == 0:
     signal.alarm(60)
+    count_down(np.zeros(3, np.int32), 3)
     values = np.zeros(3, np.uint32)
     thread = threading.Thread(target=count_down, args=(values, 3))
     thread.start()
