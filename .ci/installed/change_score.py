@@ -13,7 +13,7 @@ def report(file, *flags):
     command = ["srperm", "test", file, "math - read ~ small | school", "--seed=1", "--format=json"]
     printed = subprocess.run([*command, *flags], check=True, stdout=subprocess.PIPE).stdout
     found = json.loads(printed)
-    return found["ESTIMATE"], found["pvalue"]
+    return found["estimate"][0], found["pvalue"]
 
 
 def main():
