@@ -8,6 +8,8 @@ g lies in the range of V, so every generalised inverse gives the same value. Eli
 floor under each pivot is one, and it has no branch, so it vectorises across members.
 """
 
+from typing import Any
+
 import numpy as np
 
 from srperm.arrays import Floats
@@ -83,24 +85,28 @@ def joint_statistics(
 
 
 @sum_kernel
+def _polynomial(table: Floats, row: int, member: Any, monomials: tuple[float, ...]) -> float:
+    """One member's polynomial, whose constant is in `row` and other coefficients below it."""
+    value = table[row, member]
+    for t in range(len(monomials)):
+        value += monomials[t] * table[row + 1 + t, member]
+    return value
+
+
+@sum_kernel
 def count_in_plane(table: Floats, first: int, u: float, v: float, floor: float, bar: float) -> int:
     """How many of a block reach `bar`, for two columns and the residual r + u s₁ + v s₂.
 
     This is `joint_block` written out, in registers and without a division.
     """
-    uu, uv, vv, u2, v2 = u * u, 2.0 * u * v, v * v, 2.0 * u, 2.0 * v
-    t, count = table, 0
+    linear, quadratic = (u, v), (2.0 * u, u * u, 2.0 * v, 2.0 * u * v, v * v)
+    count = 0
     for member in range(first, min(first + BLOCK, table.shape[1])):
         i = np.uint64(member)
-        g1 = t[0, i] + u * t[1, i] + v * t[2, i]
-        g2 = t[3, i] + u * t[4, i] + v * t[5, i]
-        v11 = t[6, i] + u2 * t[7, i] + uu * t[8, i] + v2 * t[9, i] + uv * t[10, i] + vv * t[11, i]
-        v21 = (
-            t[12, i] + u2 * t[13, i] + uu * t[14, i] + v2 * t[15, i] + uv * t[16, i] + vv * t[17, i]
-        )
-        v22 = (
-            t[18, i] + u2 * t[19, i] + uu * t[20, i] + v2 * t[21, i] + uv * t[22, i] + vv * t[23, i]
-        )
+        g1, g2 = _polynomial(table, 0, i, linear), _polynomial(table, 3, i, linear)
+        v11 = _polynomial(table, 6, i, quadratic)
+        v21 = _polynomial(table, 12, i, quadratic)
+        v22 = _polynomial(table, 18, i, quadratic)
         v11 = at_least(v11, floor)
         determinant = at_least(v22 * v11 - v21 * v21, floor * v11)
         rest = g2 * v11 - v21 * g1
