@@ -6,7 +6,6 @@ from typing import Unpack
 
 from srperm.design.advice import warn_of_panel
 from srperm.design.assembly import build_sample
-from srperm.design.estimand import weigh_for_ate
 from srperm.design.sample import Sample
 from srperm.fitted import Fit
 from srperm.methods import METHODS
@@ -177,8 +176,7 @@ def from_formula(
 def fit_sample(sample: Sample, request: Request) -> Fit:
     """`fit`, on data and options that are validated already."""
     request.check_honoured(sample)
-    if request.estimand != sample.estimand:
-        sample = weigh_for_ate(sample)
+    sample = request.weigh(sample)
     method = METHODS[request.method](sample, request.settings)
     if not request.method.startswith("sr") and (caution := warn_of_panel(sample, request.method)):
         method.note(caution)

@@ -9,7 +9,6 @@ from srperm.arrays import Floats
 from srperm.design import arguments
 from srperm.design.assembly import build_sample
 from srperm.design.design import null_residuals
-from srperm.design.estimand import weigh_for_ate
 from srperm.design.sample import Sample
 from srperm.engine.stepdown import step_down
 from srperm.mechanisms import choose_mechanism
@@ -56,7 +55,7 @@ def westfall_young(
         missing, Y=Y, X=X, Z=Z, strata=strata, covariates=covariates, endog=endog,
         clusters=clusters, weights=weights, period=period,
     )  # fmt: skip
-    sample = weigh_for_ate(sample) if request.estimand == "ate" else sample
+    sample = request.weigh(sample)
     side = arguments.side_of(alternative, len(sample.x), endog is not None)
     nulls = _nulls_by_outcome(beta0, sample)
     mechanism = choose_mechanism(sample, request.settings, offers_methods=False)

@@ -6,6 +6,7 @@ from typing import Any, get_args
 
 from srperm.data.names import nearest
 from srperm.design import arguments
+from srperm.design.estimand import weigh_for_ate
 from srperm.design.sample import Sample
 from srperm.engine.executors import check_executor
 from srperm.engine.reference import MAX_PERMUTATIONS
@@ -30,6 +31,10 @@ class Request:
     method: MethodName
     estimand: Estimand
     settings: Settings
+
+    def weigh(self, sample: Sample) -> Sample:
+        """The sample with the weights of the estimand, unless it has them already."""
+        return sample if sample.estimand == self.estimand else weigh_for_ate(sample)
 
     def check_honoured(self, sample: Sample | None = None) -> None:
         """Refuse each option that was given, but that the method cannot honour."""

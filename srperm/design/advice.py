@@ -81,11 +81,12 @@ def advise_on_split_cluster(sample: Sample) -> str:
 
 def ask_for_strata(sample: Sample, effects: Sequence[str]) -> str:
     """The error for a treatment with several fixed effects, all of them now in the strata."""
-    panel = f"; or if this is a panel, {call}" if (call := panel_call(sample)) else ""
+    remedy = f"name those, as in strata={effects[0]!r}, and the others become covariates"
+    if call := panel_call(sample):
+        remedy = f"name those with strata=, or as this looks like a panel, {call}"
     return (
         f"the formula has several fixed effects ({', '.join(effects)}), and only you know within "
-        f"which of them lots were drawn; name those, as in strata={effects[0]!r}, and the others "
-        f"become covariates{panel}."
+        f"which of them lots were drawn; {remedy}."
     )
 
 

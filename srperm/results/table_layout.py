@@ -99,7 +99,7 @@ def _notes(cells: Sequence[Cell]) -> Iterator[str]:
                 scopes.setdefault(text, []).append(cell)
         for text, own in scopes.items():
             scope = _scope(own, [cell for cell, _ in tested])
-            yield f"{text.removesuffix('.')} ({scope})." if scope else text
+            yield f"For {scope}: {text[0].lower()}{text[1:]}" if scope else text
 
     kind = "clustered (CR1)" if first.n_clusters else "robust (HC1)"
     weighted = "Rows are weighted. " if first.weighted else ""
@@ -112,16 +112,23 @@ def _notes(cells: Sequence[Cell]) -> Iterator[str]:
         fullest = max(own, key=lambda summary: summary.n_obs)
         fewer = "" if len({s.resampled for s in own}) == 1 else " (fewer where rows are missing)"
         held = dict(fullest.facts).get(_HELD)
-        yield f"Resampled: {fullest.resampled}{fewer}{f'; held fixed: {held}' if held else ''}."
+        lead = "Resampled" if fullest.resampled.startswith(f"{term},") else f"Resampled for {term}"
+        yield f"{lead}: {fullest.resampled}{fewer}{f'; held fixed: {held}' if held else ''}."
     yield from scoped(lambda s: [f"The reference set has {_reference(s)}."])
     yield from scoped(lambda s: [f"Strata: {', '.join(s.controls) or 'none'}."])
     yield from scoped(lambda s: s.covariates and [f"Covariates: {', '.join(s.covariates)}."])
-    yield from scoped(lambda s: [f"{k}: {v.removesuffix('.')}." for k, v in s.facts if k != _HELD])
+    yield from scoped(_facts)
     yield from scoped(lambda s: [s.guarantee] * (s.guarantee_kind == "exact"))
     yield _ADJUSTMENTS
     yield from map(sentence, dict.fromkeys(note for _, s in tested for note in s.coding))
     if dropped := max(summary.n_dropped for _, summary in tested):
         yield f"Each outcome has its own complete rows; at most {plural(dropped, 'row')} dropped."
+
+
+def _facts(summary: Summary) -> list[str]:
+    """The summary's further lines, less those that are said already or are advice to the author."""
+    skipped = (_HELD, "Estimand") if summary.estimand == "coefficient" else (_HELD,)
+    return [f"{k}: {text.removesuffix('.')}." for k, text in summary.facts if k not in skipped]
 
 
 def _reference(summary: Summary) -> str:
@@ -137,5 +144,5 @@ def _scope(own: list[Cell], cells: list[Cell]) -> str:
     for field in ("term", "outcome"):
         names = dict.fromkeys(getattr(cell, field) for cell in own)
         if sum(getattr(cell, field) in names for cell in cells) == len(own):
-            return f"for {listing(names, len(names))}"
-    return f"for {listing([f'{cell.outcome} on {cell.term}' for cell in own], len(own))}"
+            return listing(names, len(names))
+    return listing([f"{cell.outcome} on {cell.term}" for cell in own], len(own))

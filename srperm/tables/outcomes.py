@@ -68,7 +68,7 @@ def sample_for(model: Model, term: str, request: Request) -> Sample:
     if term not in names:
         arms = [text for arm, text in model.empty_arms.items() if f"{arm}]" in term]
         raise ValueError(f"{arms[0] if arms else f'{term} has no complete rows'}.")
-    return model.sample(request, None if model.pooled.endog else [names.index(term)])
+    return request.weigh(model.sample(request, None if model.pooled.endog else [names.index(term)]))
 
 
 def read_outcomes(formulas: str | Sequence[str], analysis: Analysis) -> list[Outcome]:

@@ -35,6 +35,7 @@ def star():
     [
         ("arm + age | school", {"clusters": "teacher", "weights": "w"}),
         ("arm | school", {"estimand": "ate"}),
+        ("I(arm == 'small') + age | school", {"estimand": "ate"}),
         ("arm * girl + age | school", {"clusters": "teacher"}),
         ("arm * age | school", {"sampler": "pooled"}),
     ],
