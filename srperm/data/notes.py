@@ -1,6 +1,6 @@
 """What a summary says about cells that were not taken as written."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from srperm.data import cells
@@ -42,3 +42,10 @@ def lookalike_notes(name: str, written: Iterable[Any], seen: Iterable[Any]) -> t
         f"in {name!r}, spellings that look the same, such as {pair[0]!r} and {pair[1]!r}, "
         "are one value.",
     )
+
+
+def warn_of_slips(title: str, labels: Sequence[str]) -> None:
+    """Warn if two labels differ only as a slip in typing would make them."""
+    keys = list(map(cells.loosely if len(labels) < 5000 else str.casefold, labels))
+    if len(set(keys)) < len(keys) and (pair := merged_pair(labels, keys)):
+        warn(f"{pair[0]!r} and {pair[1]!r} in {title} are kept as different labels.")

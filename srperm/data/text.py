@@ -9,7 +9,7 @@ from srperm.arrays import Array
 from srperm.data import cells, dates
 from srperm.data.levels import object_array, spell
 from srperm.data.names import in_formula, listing
-from srperm.data.notes import lookalike_notes, marker_notes, merged_pair, merger_note
+from srperm.data.notes import lookalike_notes, marker_notes, merged_pair, merger_note, warn_of_slips
 from srperm.data.origin import Origin, Recoding
 from srperm.notices import warn
 
@@ -62,7 +62,7 @@ class Text:
                 f"{self.title} holds numbers but also {self.first(self._words)[0]!r:.60}; "
                 f"correct that value{as_label}."
             )
-        recoded = self.as_labels()
+        recoded = self.as_labels() if is_typed or not self._markers else self._without_markers()
         if numerals or amounts:
             note = f"{self.name!r} holds numbers as text, and is used as labels."
             remedy = "store it as numbers" if self._words else f"write I({in_formula(self.name)})"
@@ -77,9 +77,11 @@ class Text:
             if self._are_numerals() and not self._clash():
                 return self._numeral_labels()
             if self._markers and (cells.answers(self._present) or self._are_dates()):
-                kept = [None if cell in self._markers else cell for cell in self._seen]
-                return Recoding(kept, False, marker_notes(self.name, self._markers))
-        self._warn_of_doubtful_labels()
+                return self._without_markers()
+        for cell in sorted(self._markers)[:1]:
+            remedy = f"pass --na {cell}" if self.origin.is_file else "replace it with None"
+            warn(f"{cell!r} in {self.title} is kept as a label; if it means missing, {remedy}")
+        self._warn_of_slips()
         if not is_untyped:
             if len(set(self._seen)) == len(self.levels):
                 return Recoding(self.levels, False)
@@ -221,14 +223,13 @@ class Text:
         pair = len(set(after)) < len(after) and merged_pair(before, after)
         return (merger_note(self.name, *pair),) if pair else ()
 
-    def _warn_of_doubtful_labels(self) -> None:
-        for cell in sorted(self._markers)[:1]:
-            remedy = f"pass --na {cell}" if self.origin.is_file else "replace it with None"
-            warn(f"{cell!r} in {self.title} is kept as a label; if it means missing, {remedy}")
-        text = [cell for cell in self._seen if isinstance(cell, str)]
-        keys = list(map(cells.loosely if len(text) < 5000 else str.casefold, text))
-        if len(set(keys)) < len(keys) and (pair := merged_pair(text, keys)):
-            warn(f"{pair[0]!r} and {pair[1]!r} in {self.title} are kept as different labels.")
+    def _without_markers(self) -> Recoding:
+        self._warn_of_slips()
+        kept = [None if cell in self._markers else cell for cell in self._seen]
+        return Recoding(kept, False, marker_notes(self.name, self._markers))
+
+    def _warn_of_slips(self) -> None:
+        warn_of_slips(self.title, [cell for cell in self._present if isinstance(cell, str)])
 
     def _refuse_as_numbers(self, as_label: str) -> NoReturn:
         words, is_array = self._words or self._present, self.origin.kind == "array"

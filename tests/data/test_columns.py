@@ -160,6 +160,14 @@ def test_what_may_be_numbers_is_labels_only_on_request(written, cells):
     assert listed(written(*cells).as_labels()) == cells
 
 
+def test_na_among_a_regressors_words_is_missing_unless_labels_are_asked_for(written):
+    column = written("Control", "Treated", "NA")
+    assert listed(column.as_term()) == ["Control", "Treated", None]
+    assert column.as_term().notes == ("in 'v', 'NA' is read as missing.",)
+    with warns("'NA' in column 'v' is kept as a label"):
+        assert listed(column.as_labels()) == ["Control", "Treated", "NA"]
+
+
 def test_amounts_in_a_frame_are_refused_when_many_and_doubted_when_few():
     with pytest.raises(ValueError, match="'0 kg' at position 0"):
         stored([f"{i} kg" for i in range(12)]).as_term()

@@ -71,6 +71,7 @@ def test_a_lone_quote_between_tabs_swallows_no_row(read, notes, row):
 def test_a_lone_quote_between_commas_is_named_by_its_line(read):
     with pytest.raises(ValueError, match="left open in line 3"):
         read('y,note\n1,ok\n2,"a\n3,ok\n4,b"\n5,ok\n', "y")
+    assert numbers(read('note,y\n"two\nlines",1\nok,2\n', "y")) == [1, 2]
     assert numbers(read('y,note\n1,"two\nlines, here"\n2,ok\n', "y")) == [1, 2]
 
 

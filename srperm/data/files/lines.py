@@ -133,6 +133,8 @@ class Lines:
         """Whether a later line of a row is a row itself, with numbers where the others have."""
         width, plain = len(self.layout.header), self.layout.dialect._replace(has_quotes=False)
         split = [*plain.rows(text[1:]), *(next(self.layout.dialect.rows([t])) for t in text[1:])]
+        if len(next(plain.rows(text))) < width:  # A stray quote is in a row that is whole.
+            return False
         if not self._numeric:
             return all(len(row) == width for row in plain.rows(text))
         numbers = ([row[i].strip() for i in self._numeric] for row in split if len(row) >= width)

@@ -88,6 +88,8 @@ def _are_sums(values: Floats, marked: Ints) -> bool:
     blocks = np.add.reduceat(np.append(0, others), np.append(0, marked + 1))
     if not np.nan_to_num(totals).any() or 3 * marked.size > values.size:
         return False
+    if np.nanmax(abs(totals)) <= abs(others).max():  # Such sums could be chance.
+        return False
     is_grand = np.isclose(totals, others.sum())
     return any((np.isclose(totals, b) | is_grand).all() for b in (blocks[:-1], blocks[1:]))
 
@@ -97,6 +99,7 @@ def _sums_up(frame: Any, rows: Ints, row: int) -> bool:
     fits = [
         np.isclose(last, others.sum()) or np.isclose(last, others.mean(), rtol=0.005, atol=0.005)
         for last, others in _numeric_columns(frame, rows[rows < row], row)
+        if np.ptp(others) or last != others[0]
     ]
     return 2 * sum(fits) >= len(fits) > 0
 
