@@ -16,7 +16,9 @@ from srperm.methods.region import default_mesh
 from srperm.notices import warn
 from srperm.results import plots
 from srperm.results.diagnostics import Diagnostics, diagnose
+from srperm.results.figures import window
 from srperm.results.hypothesis import HypothesisTest
+from srperm.results.paths_plot import plot_paths
 from srperm.results.sets import (
     ConfidenceRegion,
     ConfidenceSet,
@@ -265,7 +267,7 @@ class Fit:
                     f"kind='paths' needs a panel, and this fit has no period; use {natural!r}."
                 )
             paths = read_paths(sample)
-            return plots.plot_paths(paths, paths.count(sample.observed) > 0, ax)
+            return plot_paths(paths, paths.count(sample.observed) > 0, ax)
         if chosen == "null":
             alpha = _complement(arguments.probability("level", level))
             test = self.test(beta0, alpha=alpha, alternative=alternative)
@@ -287,7 +289,7 @@ class Fit:
         ends = ends[np.isfinite(ends)]
         if not math.isfinite(found.high - found.low):
             ends = np.append(ends, 2 * self.estimate - ends)
-        return np.linspace(*plots.window(ends, (-1, 1), 0.35), _CURVE_POINTS)
+        return np.linspace(*window(ends, (-1, 1), 0.35), _CURVE_POINTS)
 
     def _side(self, alternative: Alternative) -> int:
         sample = self._method.sample

@@ -98,16 +98,19 @@ def _check_nested(sample: Sample, clusters: Groups, ids: Column) -> None:
         for name, values in zip(sample.control_names, controls, strict=True)
         if (varies := clusters.varies(values)).any()
     )
-    tested = sample.call.tested_columns
-    how = "pass it as covariates="
-    if sample.call.formula is not None and not sample.call.treatment and len(tested) == 1:
-        how = f"pass treatment={tested[0]!r}, which makes the other terms covariates"
-    elif sample.call.formula is not None:
-        how = "make it a term of the formula"
+    if sample.call.formula is None:
+        how = "to adjust for it, pass it as covariates="
+    elif name in (c.name for c in sample.controls):
+        how = "name the treatment with treatment=, which makes the other terms covariates"
+    else:
+        how = (
+            "with treatment= given, let strata= name only the groups of clusters within which "
+            "paths were assigned, which makes the other fixed effects covariates"
+        )
     raise ValueError(
         f"{name!r} varies inside cluster {ids.show(int(varies.argmax()))}, so it cannot make the "
-        f"strata within which whole paths are permuted; to adjust for it, {how} (the effects of "
-        "clusters and periods are absorbed already)."
+        f"strata within which whole paths are permuted; {how} (the effects of clusters and periods "
+        "are absorbed already)."
     )
 
 

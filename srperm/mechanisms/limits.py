@@ -8,9 +8,14 @@ def check_one_term(option: str, sample: Sample) -> None:
     """Refuse several treatment terms, and any estimand but the default, beside `option`."""
     terms = (*sample.x.names, *sample.focus.held, *sample.focus.plugged)
     if len(terms) > 1 or sample.moderation is not None:
+        call, remedy = sample.call, "build one column that stands for the treatment"
+        if call.formula is None:
+            remedy += ", and pass any that were not assigned as covariates="
+        elif not call.treatment and len(call.tested_columns) > 1:
+            remedy = "name it with treatment=, which makes the other terms covariates"
         raise ValueError(
             f"{option} takes one treatment term, but there are several ({', '.join(terms)}); "
-            "build one column that stands for the treatment, and test that."
+            f"{remedy}."
         )
     if sample.estimand != "coefficient":
         raise ValueError(

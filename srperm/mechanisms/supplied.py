@@ -178,9 +178,13 @@ class Supplied(Mechanism):
             sign = f"it adds up to {survey.x.sum():.6g} and the draws to {span}"
         else:
             return None
+        check = _SAME_ROWS
+        if self._rows.order.size < self._rows.n_given:
+            sign = f"once incomplete rows are dropped {sign}"
+            check += f", and that {self._name} does not affect which rows have missing values"
         return (
             f"the observed {self._name} is unlikely to come from the same mechanism as the draws, "
-            f"since {sign}, and if it does not the test is not valid; {_SAME_ROWS}."
+            f"which the test needs, since {sign}; {check}."
         )
 
     def _has_moving_weights(self, sample: Sample, gaps: Floats) -> bool:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from srperm.results.cell import Cell
+from srperm.results.figures import GUIDE, plain, styled_axes, window
 from srperm.results.numbers import format_level
-from srperm.results.plots import _GUIDE, _axes, _plain, window
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,8 +35,8 @@ def plot_coefficients(
             drawn.append((terms.index(cell.term), line, cell.estimate / unit, ends))
     left, right = window(np.hstack([0.0, *(np.append(d[3], d[2]) for d in drawn)]), (-1, 1), 0.08)
 
-    ax = _axes(ax, 1.3 + len(lines) * (0.2 + 0.14 * len(terms)))
-    ax.axvline(0, color=_GUIDE, linewidth=0.8)
+    ax = styled_axes(ax, 1.3 + len(lines) * (0.2 + 0.14 * len(terms)))
+    ax.axvline(0, color=GUIDE, linewidth=0.8)
     handles = {}
     for term, line, estimate, ends in drawn:
         y = line + (term - (len(terms) - 1) / 2) * 0.65 / len(terms)
@@ -46,12 +46,12 @@ def plot_coefficients(
         for edge, end, arrow in ((left, -math.inf, "<"), (right, math.inf, ">")):
             if end in ends:
                 ax.plot([edge], [y], arrow, color=colour, markersize=5, clip_on=False)
-    ax.set_yticks(range(len(lines)), [_plain(outcome) for outcome, _ in lines])
+    ax.set_yticks(range(len(lines)), [plain(outcome) for outcome, _ in lines])
     units = " in control standard deviations" if standardize else ""
     label = f"Effect{units}, with its {format_level(level)} set"
     ax.set(xlim=(left, right), ylim=(len(lines) - 0.5, -0.5), xlabel=label)
     if handles:
-        names = [f" {_plain(terms[term])}" for term in handles]  # A leading _ would hide a label.
+        names = [f" {plain(terms[term])}" for term in handles]  # A leading _ would hide a label.
         ax.legend(
             handles.values(), names, frameon=False, ncols=3, loc="lower center",
             bbox_to_anchor=(0.5, 1),

@@ -150,10 +150,11 @@ def test_the_regression_has_both_sets_of_effects():
         lambda t: np.datetime64("2020-01-01") + 40 * t,
         lambda t: pd.Series(np.datetime64("2020-01-01") + 40 * t).astype(str),
         lambda t: pd.Series(pd.date_range("2020", periods=5, tz="Asia/Tokyo")[t]),
+        lambda t: pd.Series(pd.period_range("2020Q3", periods=5, freq="Q")[t]),
         lambda t: pd.Series(pd.to_timedelta(t, "D")),
         lambda t: pd.Categorical.from_codes(t, list("edcba"), ordered=True),
     ],
-    ids=["numbers", "dates", "iso", "zoned", "spans", "categories"],
+    ids=["numbers", "dates", "iso", "zoned", "quarters", "spans", "categories"],
 )
 def test_a_cell_with_no_row_is_one_with_no_outcome(spell):
     data = rows_of(staggered([1, 2, 2, 3, 9, 9], 5), np.random.default_rng(0).permutation(30))
