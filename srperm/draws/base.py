@@ -16,6 +16,10 @@ from srperm.engine.runner import Runner
 T = TypeVar("T")
 
 
+class DrawError(ValueError):
+    """The draws are at fault, and not the worker that may have found it."""
+
+
 @dataclass(frozen=True)
 class Rows:
     """The sample's rows, with those of each cluster together."""
@@ -107,7 +111,7 @@ def check_index(given: Any, index: Any, subject: str) -> None:
     if index is None or library_of(given) != "pandas" or not hasattr(given, "iloc"):
         return
     if len(given) == len(index) and not given.index.equals(index):
-        raise ValueError(
+        raise DrawError(
             f"the index of {subject} differs from that of the data, so their rows may not match; "
             "align them, or use its .to_numpy() to match rows by position."
         )

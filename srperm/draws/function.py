@@ -10,17 +10,13 @@ from typing import Any
 import numpy as np
 
 from srperm.arrays import Floats
-from srperm.draws.base import Block, Draws, Rows, T, Tile, Work, check_index
+from srperm.draws.base import Block, DrawError, Draws, Rows, T, Tile, Work, check_index
 from srperm.engine.executors import WorkerError
 from srperm.engine.runner import Runner, Task
 
 TILE_DRAWS = 32
 TILE_ENTRIES = 2**20
 _SPAWN_KEY = 0x5344  # Sets the draws apart from a ``default_rng(seed)`` that made the data.
-
-
-class DrawError(ValueError):
-    """The user's function did not give a draw."""
 
 
 @dataclass(frozen=True)
@@ -54,11 +50,7 @@ class Maker:
 
     def _numbers(self, given: Any, j: int) -> Floats:
         n = self.rows.n_given
-        try:
-            if type(given) is not np.ndarray:
-                check_index(given, self.index, "what the assignments function returned")
-        except ValueError as error:
-            raise DrawError(str(error)) from None
+        check_index(given, self.index, "what the assignments function returned")
         try:
             values = np.asanyarray(given)
             if values.dtype.kind not in "biufO" or given is None:

@@ -38,10 +38,8 @@ class MatrixDraws(Draws):
             values, rows = self._cut(tile)
             call = partial(_run, work(tile.rows), values, rows, self._by_rows)
             # The bar counts whole draws, of which a tile may hold a part.
-            done = [tile.draws.stop - tile.draws.start] * np.array(
-                [tile.rows.start, tile.rows.stop]
-            )
-            return Task(call, int(done[1] // n - done[0] // n))
+            width = tile.draws.stop - tile.draws.start
+            return Task(call, width * tile.rows.stop // n - width * tile.rows.start // n)
 
         seconds = _SECONDS_PER_ENTRY * n * self.count
         with closing(runner.map(map(task, tiles), self.count, "draws", seconds)) as results:

@@ -1,6 +1,7 @@
 """The first pass over the draws: how they differ from the observed X, by row and by draw."""
 
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from typing import NoReturn
@@ -14,6 +15,7 @@ from srperm.kernels.supplied import add_differences
 
 # A draw this near the observed X, relative to a typical draw, is that X up to rounding.
 _SAME_DRAW = 1e-9
+_LARGEST_SQUARE = 1e250  # Sums of these cannot overflow. NaN is not below it either.
 _ENOUGH_DRAWS = 19  # To be the most extreme of fewer members than 20 is no surprise.
 _RARE = 0.01
 _FAR = 6  # Standard deviations.
@@ -70,20 +72,18 @@ def take_survey(draws: Draws, x: Floats, runner: Runner) -> Survey:
         return partial(_differences, x[rows])
 
     by_row, by_draw = np.zeros((2, x.size)), np.zeros((2, draws.count))
-    for tile, (of_rows, of_draws) in draws.visit(work, runner):
-        if not (of_draws[1] < 1e250).all():
-            _refuse(draws, tile.draws.start + int((of_draws[1] < 1e250).argmin()))
-        by_row[:, tile.rows] += of_rows
-        by_draw[:, tile.draws] += of_draws
+    with closing(draws.visit(work, runner)) as results:
+        for tile, (of_rows, of_draws) in results:
+            if not (is_sound := of_draws[1] < _LARGEST_SQUARE).all():
+                _refuse(draws, tile.draws.start + int(is_sound.argmin()))
+            by_row[:, tile.rows] += of_rows
+            by_draw[:, tile.draws] += of_draws
     return Survey(x, by_row, by_draw)
 
 
 def _differences(x: Floats, block: Block) -> tuple[Floats, Floats]:
-    of_rows, of_draws, zeros = (
-        np.zeros((2, x.size)),
-        np.zeros((2, block.n_draws)),
-        np.zeros(block.n_draws),
-    )
+    of_rows, of_draws = np.zeros((2, x.size)), np.zeros((2, block.n_draws))
+    zeros = np.zeros(block.n_draws)
     if block.by_rows:
         add_differences(block.values, x, zeros, of_rows, of_draws)
     else:

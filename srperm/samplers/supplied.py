@@ -1,6 +1,7 @@
 """The observed X and the user's own draws of it, less each row's mean over them all."""
 
 from collections.abc import Callable
+from contextlib import closing
 from functools import partial
 from typing import Any
 
@@ -50,8 +51,9 @@ class SuppliedDraws(SingleColumn):
             return observed
         sums = np.zeros((len(pairs), 5, 1 + self.draws.count))
         sums[:, :, :1] = observed
-        for tile, part in self.draws.visit(work, runner):
-            sums[:, :, 1:][:, :, tile.draws] += part
+        with closing(self.draws.visit(work, runner)) as results:
+            for tile, part in results:
+                sums[:, :, 1:][:, :, tile.draws] += part
         return sums if self.own is None else np.delete(sums, 1 + self.own, axis=2)
 
     def observed_alone(self) -> "SuppliedDraws":
@@ -59,8 +61,6 @@ class SuppliedDraws(SingleColumn):
 
 
 def _sums(means: Floats, pairs: Floats, starts: Ints | None, block: Block) -> Floats:
-    # Arrays that reach a worker in a message may be read-only, which would compile again.
-    means, pairs = np.require(means, requirements="W"), np.require(pairs, requirements="W")
     sums = np.zeros((len(pairs), 5, block.n_draws))
     for (r, s), out in zip(pairs, sums, strict=True):
         if not block.by_rows:

@@ -114,7 +114,7 @@ def test_an_x_that_the_draws_could_not_give_gets_a_warning():
     with pytest.warns(srperm.InferenceWarning, match=f"in 1 row .* no draw gives .*position {row}"):
         summary = fit(assignments=DRAWS & (np.arange(24) != row)[:, None]).summary()
     assert "in doubt" in summary.guarantee
-    with pytest.warns(srperm.InferenceWarning, match="adds up to 10 and the draws to 12,"):
+    with pytest.warns(srperm.InferenceWarning, match="adds up to 10 and the draws to 12;"):
         fit(X=np.arange(24) < 10, assignments=lambda rng: rng.permutation(24) < 12)
 
 
