@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from srperm.arrays import Floats
+from srperm.design.pieces import pieces
 
 # A generous bound on the relative error of a stored value after a few operations on it.
 ROUNDING = 4 * float(np.finfo(np.float64).eps)
@@ -25,7 +26,8 @@ def rescale(values: Floats) -> tuple[float, float]:
     arrived with, in the new units. Whole numbers have none, however large their offset.
     """
     largest = max(values.max(), -values.min())
-    whole = largest <= 2.0**53 and values[0].is_integer() and (values == np.rint(values)).all()
+    whole = largest <= 2.0**53 and values[0].is_integer()
+    whole = whole and all((values[p] == np.rint(values[p])).all() for p in pieces(values.size))
     scale = math.ldexp(1.0, math.frexp(largest)[1] - 1)
     values /= scale
     return scale, 0.0 if whole else ROUNDING * length(values) / math.sqrt(values.size)
@@ -36,7 +38,8 @@ def project_out(column: Floats, basis: Floats) -> Floats:
     total = np.zeros(len(basis))
     for _ in range(2):  # The second pass removes what rounding left of the first.
         overlap = np.einsum("ji,i->j", basis, column)
-        column -= np.einsum("j,ji->i", overlap, basis)
+        for piece in pieces(column.size):
+            column[piece] -= np.einsum("j,ji->i", overlap, basis[:, piece])
         total += overlap
     return total
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from srperm.arrays import Array, Bools, Floats, Ints
+from srperm.design.pieces import PIECE, pieces
 from srperm.kernels.grouping import counting_sort, split_groups
 
 _FEW_GROUPS = 2**15  # A table for this many stays in cache, so it is tried first.
@@ -22,7 +23,10 @@ class Groups(NamedTuple):
 
     def sizes(self) -> Ints:
         """The number of rows in each group."""
-        return np.bincount(self.codes, minlength=self.count)
+        sizes = np.zeros(self.count, np.int64)
+        for piece in pieces(self.codes.size, PIECE + 8 * self.count):
+            sizes += np.bincount(self.codes[piece], minlength=self.count)
+        return sizes
 
     def sums(self, values: Array) -> Floats:
         """The total of `values` in each group."""

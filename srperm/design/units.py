@@ -9,6 +9,7 @@ import numpy as np
 from srperm.arrays import Bools, Floats, Ints
 from srperm.design.algebra import ROUNDING, length, rescale
 from srperm.design.groups import Groups, as_words, empty_slots, rows_by_group, starts_of
+from srperm.design.pieces import gather, pieces, subtract_by_run
 from srperm.kernels.grouping import ClassRoom, sort_classes
 
 
@@ -93,7 +94,7 @@ class Units:
                 means = np.add.reduceat(centred * weights, starts) / np.add.reduceat(
                     weights, starts
                 )
-            centred -= means.repeat(sizes)
+            subtract_by_run(centred, means, self.layout.starts)
             report.errors[j] = error * math.sqrt(centred.size)
             if totals and weights is not None:
                 centred *= weights
@@ -102,15 +103,14 @@ class Units:
 
     def _unit_means(self, column: Floats, out: Floats, varies: bool) -> tuple[float, float]:
         """Each unit's mean, less its stratum's first value. That step is exact for close values."""
-        rows, row_starts, sizes = self.rows, self.layout.starts, self.layout.sizes
+        rows, row_starts = self.rows, self.layout.starts
         if self.unit_starts is None or not varies:
             rows = rows if self.unit_starts is None else rows[self.unit_starts[:-1]]
-            values = column.take(rows, out=out, mode="clip")
+            values = gather(column, rows, out)
         else:
             values, row_starts = column[rows], self.unit_starts[row_starts]
-            sizes = np.diff(row_starts)
         scale, error = rescale(values)
-        values -= values[row_starts[:-1]].repeat(sizes)
+        subtract_by_run(values, values[row_starts[:-1]], row_starts)
         if self.unit_starts is not None and varies:
             weights = np.ones(rows.size) if self.row_weights is None else self.row_weights
             firsts = self.unit_starts[:-1]
@@ -146,12 +146,15 @@ def _lay_out(x: Floats, strata: Groups) -> tuple[Layout, Ints]:
     """The layout, and the units in its order."""
     sizes = strata.sizes()
     units = rows_by_group(strata.codes, sizes, np.arange(strata.count))
+    x, keys = np.ascontiguousarray(x), np.empty((units.size, len(x)), np.uint64)
+    for piece in pieces(units.size):
+        keys[piece] = as_words(x.take(units[piece], axis=1).T)
     largest = int(sizes.max())
     zeros, codes, cursors = np.zeros((3, largest), np.int32)
     room = ClassRoom(zeros, empty_slots(largest), codes, cursors)
     ordered, class_sizes, n_moved = np.empty_like(units), np.empty_like(units), np.empty_like(sizes)
     n_units, n_classes, log_arrangements = sort_classes(
-        as_words(x.take(units, axis=1).T),
+        keys,
         units,
         starts_of(sizes),
         room,
