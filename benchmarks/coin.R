@@ -1,11 +1,14 @@
-# Seconds for coin's stratified Monte Carlo test. Arguments: a CSV file, and the permutations.
+# coin's stratified Monte Carlo test. The argument is a file of three columns of doubles. For each
+# number of permutations on standard input, it prints the seconds taken.
 suppressMessages(library(coin))
-arguments <- commandArgs(trailingOnly = TRUE)
-data <- read.csv(arguments[1])
-data$strata <- factor(data$strata)
+path <- commandArgs(trailingOnly = TRUE)[1]
+values <- matrix(readBin(path, "double", file.size(path) / 8), ncol = 3)
+data <- data.frame(y = values[, 1], X = values[, 2], strata = factor(values[, 3]))
 if (all(data$X %in% 0:1)) data$X <- factor(data$X)
-run <- function(size) {
-  pvalue(independence_test(y ~ X | strata, data, distribution = approximate(nresample = size)))
+input <- file("stdin", "r")
+while (length(size <- readLines(input, 1))) {
+  reference <- approximate(nresample = as.integer(size))
+  time <- system.time(pvalue(independence_test(y ~ X | strata, data, distribution = reference)))
+  cat(time[["elapsed"]], "\n")
+  flush(stdout())
 }
-invisible(run(10))
-cat(system.time(run(as.integer(arguments[2])))[["elapsed"]])

@@ -4,6 +4,7 @@ import numpy as np
 
 import srperm
 from srperm.arrays import Array
+from srperm.types import SamplerName
 
 
 def simulated(n: int, n_strata: int, treated: float | None = None, k: int = 1) -> dict[str, Array]:
@@ -24,10 +25,9 @@ def star_grade_1() -> dict[str, Array]:
     return {"y": y, "X": x * 1.0, "strata": strata}
 
 
-def whole_test(data: dict[str, Array], size: int, threads: int = 1) -> float:
+def whole_test(
+    data: dict[str, Array], size: int, threads: int = 1, sampler: SamplerName = "shuffle"
+) -> float:
     """All that a user waits for: validating, sorting, permuting and testing."""
-    return (
-        srperm.fit(**data, n_permutations=size, rng=0, threads=threads, progress=False)
-        .test(0)
-        .pvalue
-    )
+    options = {"rng": 0, "threads": threads, "sampler": sampler, "progress": False}
+    return srperm.fit(**data, n_permutations=size, **options).test(0).pvalue

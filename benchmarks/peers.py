@@ -1,23 +1,22 @@
-"""Time srperm beside its peers, on the same data and one thread each.
+"""Time srperm beside other permutation tests, on the same data and one thread each.
 
     pip install pyfixest ritest-python    # and R's coin, such as Debian's r-cran-coin
     python -m benchmarks.peers
 
-Each does enough permutations that its set-up is a small part. Any that is missing is named.
+A peer's set-up is counted once, and the rest of its time is scaled up from fewer permutations.
 """
 
 import os
 
 for _variable in ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON"):
     os.environ[f"{_variable}_NUM_THREADS"] = "1"
+os.environ["TQDM_DISABLE"] = "1"
 
 # ruff: noqa: E402
 import importlib
 import shutil
-import statistics
 import subprocess
 import tempfile
-import time
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -27,43 +26,68 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from benchmarks import yardsticks
-from benchmarks.data import simulated, whole_test
+import srperm
+from benchmarks.data import simulated
+from benchmarks.tables import figure, in_turn, power, print_header, print_row, seconds
 from srperm.arrays import Array
 
 Data = dict[str, Array]
-ROWS, ROUNDS = 10**4, 5
+SIZE = 10_000
+CASES = [(10**3, 10, 0.5), (10**4, 50, 0.5), (10**5, 100, 0.5), (10**6, 1000, 0.5)]
+CASES += [(10**6, 1000, None)]
 
 
-def each(call: Callable[[], object], size: float) -> float:
-    """Nanoseconds per row per permutation."""
-    started = time.perf_counter()
-    call()
-    return 1e9 * (time.perf_counter() - started) / (ROWS * size)
+def scaled(time_for: Callable[[int], float]) -> float:
+    """The seconds for `SIZE` permutations, from enough of them to stand out from the set-up."""
+    size, least = 3, min(time_for(3), time_for(3))
+    elapsed = least
+    while size < SIZE and elapsed - least < max(0.5, least):
+        size = min(4 * size, SIZE)
+        elapsed = time_for(size)
+    return least + (elapsed - least) * (SIZE - 3) / (size - 3)
 
 
 def ours(data: Data) -> float:
-    """srperm."""
-    return each(lambda: whole_test(data, 20_000), 20_000)
+    """srperm's test and confidence set, with default options and nothing scaled."""
+
+    def call() -> object:
+        fit = srperm.fit(**data, progress=False)
+        return fit.test(0), fit.confidence_set()
+
+    return float(np.median(in_turn(8, call)[0, 1:]))
 
 
-def yardstick(make: Callable[[Data], yardsticks.Yardstick], data: Data) -> float:
-    """One of our own yardsticks."""
-    call, work = make(data)
-    return each(call, work / ROWS)
+def shuffles(data: Data) -> float:
+    """The same with the shuffle sampler."""
+
+    def call(size: int) -> object:
+        fit = srperm.fit(**data, n_permutations=max(size, 20), sampler="shuffle", progress=False)
+        return fit.test(0), fit.confidence_set()
+
+    call(SIZE // 100)
+    # Its blocks are short when there are few permutations, so scaling from those would overstate.
+    size = min(SIZE, max(4096, 10**9 // len(data["y"])))
+    least, elapsed = (seconds(partial(call, count)) for count in (20, size))
+    return least + (elapsed - least) * (SIZE - 20) / (size - 20)
 
 
 def coin(data: Data) -> float:
     """R's coin, timed inside R."""
-    if (
-        not shutil.which("Rscript")
-        or subprocess.run(["Rscript", "-e", "library(coin)"], capture_output=True).returncode
-    ):
+    check = ["Rscript", "-e", "library(coin)"]
+    if not shutil.which("Rscript") or subprocess.run(check, capture_output=True).returncode:
         raise ImportError
     with tempfile.TemporaryDirectory() as folder:
-        pd.DataFrame(data).to_csv(path := Path(folder, "data.csv"), index=False)
-        command = ["Rscript", str(Path(__file__).with_name("coin.R")), str(path), "20000"]
-        return 1e9 * float(subprocess.check_output(command)) / (ROWS * 20_000)
+        np.array([data["y"], data["X"], data["strata"]]).tofile(path := Path(folder, "data"))
+        command = ["Rscript", str(Path(__file__).with_name("coin.R")), str(path)]
+        with subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+        ) as process:
+
+            def time_for(size: int) -> float:
+                print(size, file=process.stdin, flush=True)
+                return float(process.stdout.readline())
+
+            return scaled(time_for)
 
 
 def scipy_test(data: Data) -> float:
@@ -73,75 +97,67 @@ def scipy_test(data: Data) -> float:
     def wald(values: Array, axis: int) -> Array:
         return (values @ x) ** 2 / (values**2 @ x**2)
 
-    options = {
-        "permutation_type": "pairings",
-        "vectorized": True,
-        "batch": 100,
-        "alternative": "greater",
-    }
-    return each(lambda: stats.permutation_test((e,), wald, n_resamples=2000, **options), 2000)
+    test = partial(
+        stats.permutation_test, (e,), wald, permutation_type="pairings", vectorized=True,
+        batch=10**6 // x.size, alternative="greater",
+    )  # fmt: skip
+    return scaled(lambda size: seconds(partial(test, n_resamples=size)))
 
 
-def pyfixest(kind: str, size: int, data: Data) -> float:
-    """pyfixest, which takes its fast algorithm where it has one."""
-    model = importlib.import_module("pyfixest").feols(
-        "y ~ X | strata", pd.DataFrame(data), vcov="hetero"
-    )
-    return each(lambda: model.ritest("X", reps=size, type=kind), size)
+def pyfixest(kind: str, data: Data) -> float:
+    """pyfixest, which takes its fast algorithm where it has one. The regression is not counted."""
+    feols = importlib.import_module("pyfixest").feols
+    model = feols("y ~ X | strata", pd.DataFrame(data), vcov="hetero")
+    return scaled(lambda size: seconds(partial(model.ritest, "X", reps=size, type=kind)))
 
 
 def ritest(data: Data) -> float:
-    """ritest-python on its linear-model path, with no interval for the coefficient."""
-    run, frame = importlib.import_module("ritest").ritest, pd.DataFrame(data)
-    if frame["X"].nunique() > 2:
+    """ritest-python on its linear-model path, which needs a dense matrix of strata's dummies."""
+    run = importlib.import_module("ritest").ritest
+    if len(data["y"]) > 10**5:
         return np.nan
-    options = {"formula": "y ~ X + C(strata)", "stat": "X", "strata": "strata", "ci_mode": "none"}
-    return each(lambda: run(df=frame, permute_var="X", reps=100, n_jobs=1, **options), 100)
+    test = partial(
+        run, df=pd.DataFrame(data), permute_var="X", formula="y ~ X + C(strata)", stat="X",
+        strata="strata", ci_mode="none", n_jobs=1,
+    )  # fmt: skip
+    return scaled(lambda size: seconds(partial(test, reps=size)))
 
 
 PEERS: dict[str, tuple[Callable[[Data], float], str]] = {
-    "srperm": (ours, "stratified, studentized, sums for every null"),
-    "R coin": (coin, "stratified, not studentized, one null"),
-    "NumPy permuted": (partial(yardstick, yardsticks.numpy_shuffle), "the shuffle alone"),
-    "textbook Numba": (
-        partial(yardstick, yardsticks.textbook_kernel),
-        "stratified, studentized, one null",
+    "srperm": (ours, "stratified, studentized; a test and a set"),
+    'srperm, `sampler="shuffle"`': (shuffles, "the same"),
+    "R coin": (coin, "stratified, not studentized; a test"),
+    "SciPy `permutation_test`": (scipy_test, "no strata, studentized; a test"),
+    "pyfixest `randomization-c`": (
+        partial(pyfixest, "randomization-c"),
+        "no strata, the coefficient; a test",
     ),
-    "SciPy permutation_test": (scipy_test, "no strata, studentized, one null"),
-    "pyfixest randomization-c": (
-        partial(pyfixest, "randomization-c", 1000),
-        "no strata, the coefficient",
+    "pyfixest `randomization-t`": (
+        partial(pyfixest, "randomization-t"),
+        "no strata, a refit's t; a test",
     ),
-    "pyfixest randomization-t": (
-        partial(pyfixest, "randomization-t", 40),
-        "no strata, a refit's t",
-    ),
-    "ritest-python": (ritest, "stratified, a refit's coefficient; binary X only"),
-    "the floor": (
-        partial(yardstick, yardsticks.swap_floor),
-        "swaps of all rows, on indices drawn beforehand",
-    ),
+    "ritest-python": (ritest, "stratified, a refit's coefficient; a test"),
 }
 
 
 def main() -> None:
-    """Print a Markdown table of nanoseconds, and of each time over srperm's."""
+    """Print each one's seconds, and in brackets its time over srperm's."""
     warnings.simplefilter("ignore")
-    cases = [simulated(ROWS, 50), simulated(ROWS, 50, 0.5)]
-    print("| | continuous X: ns | ratio | half treated: ns | ratio | what it computes |")
-    print("| --- " * 6 + "|")
+    cases, own = [simulated(*case) for case in CASES], []
+    titles = [f"{power(n)} rows{'' if treated else ', continuous X'}" for n, _, treated in CASES]
+    print_header("seconds (× srperm's)", *titles, "what it computes")
     for name, (peer, computes) in PEERS.items():
-        cells = []
         try:
-            for data in cases:
-                pairs = np.array([(peer(data), ours(data)) for _ in range(ROUNDS + 1)])[1:]
-                ratio = 1 if peer is ours else statistics.median(pairs[:, 0] / pairs[:, 1])
-                cells += [np.median(pairs[:, 0]), ratio]
+            times = [peer(data) for data in cases]
         except ImportError:
-            print(f"| {name} | not installed | | | | |")
+            print_row(name, "not installed", *[""] * len(cases))
             continue
-        shown = (np.format_float_positional(cell, 2, fractional=False, trim="-") for cell in cells)
-        print(f"| {name} | {' | '.join(shown).replace('nan', '')} | {computes} |", flush=True)
+        own = own or times
+        cells = [
+            "" if np.isnan(t) else figure(t) + ("" if peer is ours else f" ({figure(t / o)})")
+            for t, o in zip(times, own, strict=True)
+        ]
+        print_row(name, *cells, computes)
 
 
 if __name__ == "__main__":

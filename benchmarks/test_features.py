@@ -77,3 +77,28 @@ def test_a_million_rows_in_100_000_strata(method, race, report):
     data = simulated(10**6, 10**5)
     seconds, _ = race(lambda: srperm.fit(**data, method=method, n_permutations=99).test(), 3)
     report("seconds", seconds)
+
+
+@pytest.mark.parametrize(
+    "feature",
+    ["joint-3", "weights", "instrument", "covariate", "ten-outcomes", "heavy-tails", "pc"],
+)
+def test_pooled_cost_of(feature, race, report):
+    plain, rng = simulated(10**6, 1000), np.random.default_rng(1)
+    y, x, more = plain["y"], plain["X"], rng.normal(size=(10, 10**6)).T
+    data = plain | {
+        "joint-3": {"X": more[:, :3]},
+        "weights": {"weights": np.exp(more[:, 0] / 2)},
+        "instrument": {"endog": x + more[:, 0]},
+        "covariate": {"covariates": more[:, 0]},
+        "heavy-tails": {"y": np.exp(2 * y), "X": np.exp(2 * x)},
+        "pc": {"method": "pc"},
+    }.get(feature, {})
+
+    def call():
+        if feature == "ten-outcomes":
+            return srperm.westfall_young(more, x, strata=plain["strata"], **OPTIONS)
+        return whole_test(data, N, sampler="auto")
+
+    _, ratios = race(call, 3, plain=lambda: whole_test(plain, N, sampler="auto"))
+    report("times the one-column test", 1 / ratios["plain"])

@@ -81,9 +81,17 @@ def test_what_a_cluster_carries(report, monkeypatch):
         whole_test(data, 2)
     report("bytes per row, to each worker", len(pickle.dumps(jobs[0])) / 10**6)
 
-    def seconds(size, executor=None):
+    def seconds(size, executor=None, sampler="shuffle"):
         started = time.perf_counter()
-        srperm.fit(**data, n_permutations=size, rng=0, threads=2, executor=executor, progress=False)
+        srperm.fit(
+            **data,
+            n_permutations=size,
+            rng=0,
+            threads=2,
+            executor=executor,
+            sampler=sampler,
+            progress=False,
+        )
         return time.perf_counter() - started
 
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -92,6 +100,8 @@ def test_what_a_cluster_carries(report, monkeypatch):
         report("seconds of set-up", min(seconds(1) for _ in range(3)))
         report("seconds of set-up and sending", min(seconds(2, client) for _ in range(3)))
         report("two workers' time over two threads'", seconds(10_000, client) / seconds(10_000))
+        pooled = (min(seconds(10_000, on, "pooled") for _ in range(3)) for on in (client, None))
+        report("the same, pooled", next(pooled) / next(pooled))
         started = time.perf_counter()
         client.gather(client.map(abs, range(2000)))
         report("milliseconds per empty task", (time.perf_counter() - started) / 2)

@@ -1,0 +1,88 @@
+"""A test and its confidence set beside pyfixest's regression, with default options on all cores.
+
+pip install pyfixest
+python -m benchmarks.regression [FIGURE.png]
+"""
+
+import sys
+import tracemalloc
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pyfixest
+from matplotlib.figure import Figure
+
+import srperm
+from benchmarks.data import simulated
+from benchmarks.tables import figure, in_turn, power, print_header, print_row
+
+FORMULA = "y ~ X | strata"
+STRATA = {10**3: 10, 10**4: 50, 10**5: 100, 10**6: 1000, 10**7: 10**4}
+CASES = [(n, count, "half treated") for n, count in STRATA.items()]
+CASES += [(n, count, "continuous") for n in (10**6, 10**7) for count in (STRATA[n], 2)]
+RAGGED = "continuous; strata of unequal sizes"
+CASES += [(10**6, 1000, RAGGED), (10**6, 10**5, "half treated")]
+
+
+def frame(n: int, n_strata: int, kind: str) -> pd.DataFrame:
+    """The data of one case. Unequal sizes are seldom quick lengths for an FFT."""
+    data = pd.DataFrame(simulated(n, n_strata, 0.5 if kind == "half treated" else None))
+    if kind == RAGGED:
+        rng = np.random.default_rng(1)
+        shares = rng.lognormal(size=n_strata)
+        data["strata"] = rng.choice(n_strata, n, p=shares / shares.sum())
+    return data
+
+
+def ours(data: pd.DataFrame) -> str | None:
+    """All that a user waits for. Returns the sampler's name."""
+    fit = srperm.from_formula(FORMULA, data, progress=False)
+    fit.test(0), fit.confidence_set()
+    return fit.sampler
+
+
+def peak_share(data: pd.DataFrame) -> float:
+    """The most memory added, over the input's. NumPy reports its arrays, and kernels have none."""
+    tracemalloc.start()
+    ours(data)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / data.memory_usage(index=False).sum()
+
+
+def draw(times: dict[int, list[float]], path: str) -> None:
+    """Plot both times against the rows."""
+    plot = Figure(figsize=(6.4, 4.2), layout="constrained")
+    ax, (own, theirs) = plot.subplots(), np.array(list(times.values())).T
+    ax.loglog(list(times), own, "o-", label="srperm: exact test and set, 10,000 permutations")
+    ax.loglog(list(times), theirs, "o--", color="grey", label="pyfixest: regression, robust errors")
+    ax.set(xlabel="rows, half of them treated", ylabel="seconds")
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color="#eeeeee")
+    ax.legend(frameon=False)
+    plot.savefig(path, dpi=110)
+
+
+def main(path: str | None = None) -> None:
+    """Print the table, and draw the half-treated cases to `path`."""
+    print_header(
+        "rows", "strata", "X", "sampler", "srperm, s", "pyfixest, s", "srperm / pyfixest",
+        "memory added / input",
+    )  # fmt: skip
+    plotted = {}
+    for n, n_strata, kind in CASES:
+        data = frame(n, n_strata, kind)
+        theirs = partial(pyfixest.feols, FORMULA, data, vcov="HC1")
+        sampler, _ = ours(data), theirs()
+        times = in_turn(3 if n > 10**6 else 7 if n > 10**5 else 21, partial(ours, data), theirs)
+        medians, ratio = np.median(times, axis=1), np.median(times[0] / times[1])
+        memory = figure(peak_share(data)) if n >= 10**6 else ""
+        print_row(power(n), f"{n_strata:,}", kind, sampler, *map(figure, [*medians, ratio]), memory)
+        plotted.setdefault(n, medians)
+    if path:
+        draw(plotted, path)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

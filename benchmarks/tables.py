@@ -1,0 +1,42 @@
+"""Time calls in turn, and print Markdown."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from srperm.arrays import Floats
+
+
+def seconds(call: Callable[[], object]) -> float:
+    """The wall time of one call."""
+    started = time.perf_counter()
+    call()
+    return time.perf_counter() - started
+
+
+def in_turn(rounds: int, *calls: Callable[[], object]) -> Floats:
+    """The (calls, rounds) times. Taking turns makes a drifting machine hit all alike."""
+    return np.array([[seconds(call) for call in calls] for _ in range(rounds)]).T
+
+
+def figure(value: float) -> str:
+    """Two significant digits."""
+    rounded = float(f"{value:.2g}")
+    return f"{rounded:,.0f}" if rounded >= 10 else f"{value:#.2g}"
+
+
+def power(n: int) -> str:
+    """A power of ten, as 10⁶."""
+    return "10" + "⁰¹²³⁴⁵⁶⁷⁸⁹"[len(str(n)) - 1]
+
+
+def print_row(*cells: object) -> None:
+    """One row of a table."""
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def print_header(*cells: str) -> None:
+    """The head of a table."""
+    print_row(*cells)
+    print_row(*["---"] * len(cells))
