@@ -32,19 +32,17 @@ from benchmarks.tables import figure, in_turn, power, print_header, print_row, s
 from srperm.arrays import Array
 
 Data = dict[str, Array]
-SIZE = 10_000
+FEW, SIZE = 3, 10_000
 CASES = [(10**3, 10, 0.5), (10**4, 50, 0.5), (10**5, 100, 0.5), (10**6, 1000, 0.5)]
 CASES += [(10**6, 1000, None)]
 
 
-def scaled(time_for: Callable[[int], float]) -> float:
-    """The seconds for `SIZE` permutations, from enough of them to stand out from the set-up."""
-    size, least = 3, min(time_for(3), time_for(3))
-    elapsed = least
-    while size < SIZE and elapsed - least < max(0.5, least):
-        size = min(4 * size, SIZE)
-        elapsed = time_for(size)
-    return least + (elapsed - least) * (SIZE - 3) / (size - 3)
+def scaled(time_for: Callable[[int], float], size: int) -> float:
+    """The seconds for `SIZE` permutations, from the times for very few and for about `size`."""
+    size, least = min(max(size, 12), SIZE), time_for(FEW)
+    if least < 2:  # Then a first call's loading and compiling could be much of it.
+        least = time_for(FEW)
+    return least + (time_for(size) - least) * (SIZE - FEW) / (size - FEW)
 
 
 def ours(data: Data) -> float:
@@ -61,14 +59,13 @@ def shuffles(data: Data) -> float:
     """The same with the shuffle sampler."""
 
     def call(size: int) -> object:
-        fit = srperm.fit(**data, n_permutations=max(size, 20), sampler="shuffle", progress=False)
+        fit = srperm.fit(**data, n_permutations=size, sampler="shuffle", progress=False)
         return fit.test(0), fit.confidence_set()
 
-    call(SIZE // 100)
-    # Its blocks are short when there are few permutations, so scaling from those would overstate.
-    size = min(SIZE, max(4096, 10**9 // len(data["y"])))
-    least, elapsed = (seconds(partial(call, count)) for count in (20, size))
-    return least + (elapsed - least) * (SIZE - 20) / (size - 20)
+    # With fewer permutations its blocks are short, and each permutation costs more.
+    return scaled(
+        lambda size: seconds(partial(call, size)), SIZE if len(data["y"]) < 10**6 else 2048
+    )
 
 
 def coin(data: Data) -> float:
@@ -87,7 +84,7 @@ def coin(data: Data) -> float:
                 print(size, file=process.stdin, flush=True)
                 return float(process.stdout.readline())
 
-            return scaled(time_for)
+            return scaled(time_for, 10**9 // len(data["y"]))
 
 
 def scipy_test(data: Data) -> float:
@@ -101,14 +98,18 @@ def scipy_test(data: Data) -> float:
         stats.permutation_test, (e,), wald, permutation_type="pairings", vectorized=True,
         batch=10**6 // x.size, alternative="greater",
     )  # fmt: skip
-    return scaled(lambda size: seconds(partial(test, n_resamples=size)))
+    return scaled(lambda size: seconds(partial(test, n_resamples=size)), 4 * 10**7 // x.size)
 
 
 def pyfixest(kind: str, data: Data) -> float:
     """pyfixest, which takes its fast algorithm where it has one. The regression is not counted."""
     feols = importlib.import_module("pyfixest").feols
     model = feols("y ~ X | strata", pd.DataFrame(data), vcov="hetero")
-    return scaled(lambda size: seconds(partial(model.ritest, "X", reps=size, type=kind)))
+    work = 10**7 if kind == "randomization-c" else 10**6
+    return scaled(
+        lambda size: seconds(partial(model.ritest, "X", reps=size, type=kind)),
+        work // max(len(data["y"]), 10**4),
+    )
 
 
 def ritest(data: Data) -> float:
@@ -120,7 +121,7 @@ def ritest(data: Data) -> float:
         run, df=pd.DataFrame(data), permute_var="X", formula="y ~ X + C(strata)", stat="X",
         strata="strata", ci_mode="none", n_jobs=1,
     )  # fmt: skip
-    return scaled(lambda size: seconds(partial(test, reps=size)))
+    return scaled(lambda size: seconds(partial(test, reps=size)), 10**6 // len(data["y"]))
 
 
 PEERS: dict[str, tuple[Callable[[Data], float], str]] = {

@@ -20,7 +20,7 @@ from benchmarks.tables import figure, in_turn, power, print_header, print_row
 FORMULA = "y ~ X | strata"
 STRATA = {10**3: 10, 10**4: 50, 10**5: 100, 10**6: 1000, 10**7: 10**4}
 CASES = [(n, count, "half treated") for n, count in STRATA.items()]
-CASES += [(n, count, "continuous") for n in (10**6, 10**7) for count in (STRATA[n], 2)]
+CASES += [(10**6, 1000, "continuous"), (10**6, 2, "continuous"), (10**7, 2, "continuous")]
 RAGGED = "continuous; strata of unequal sizes"
 CASES += [(10**6, 1000, RAGGED), (10**6, 10**5, "half treated")]
 
@@ -42,13 +42,13 @@ def ours(data: pd.DataFrame) -> str | None:
     return fit.sampler
 
 
-def peak_share(data: pd.DataFrame) -> float:
-    """The most memory added, over the input's. NumPy reports its arrays, and kernels have none."""
+def traced(data: pd.DataFrame) -> tuple[str | None, float]:
+    """The sampler, and the most memory added over the input's. NumPy reports every array."""
     tracemalloc.start()
-    ours(data)
+    sampler = ours(data)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return peak / data.memory_usage(index=False).sum()
+    return sampler, peak / data.memory_usage(index=False).sum()
 
 
 def draw(times: dict[int, list[float]], path: str) -> None:
@@ -74,11 +74,13 @@ def main(path: str | None = None) -> None:
     for n, n_strata, kind in CASES:
         data = frame(n, n_strata, kind)
         theirs = partial(pyfixest.feols, FORMULA, data, vcov="HC1")
-        sampler, _ = ours(data), theirs()
+        if n <= 10**6:  # Warm both up. The largest cases take no path that is new.
+            ours(data), theirs()
+        sampler, memory = traced(data)
         times = in_turn(3 if n > 10**6 else 7 if n > 10**5 else 21, partial(ours, data), theirs)
         medians, ratio = np.median(times, axis=1), np.median(times[0] / times[1])
-        memory = figure(peak_share(data)) if n >= 10**6 else ""
-        print_row(power(n), f"{n_strata:,}", kind, sampler, *map(figure, [*medians, ratio]), memory)
+        added = figure(memory) if n >= 10**6 else ""
+        print_row(power(n), f"{n_strata:,}", kind, sampler, *map(figure, [*medians, ratio]), added)
         plotted.setdefault(n, medians)
     if path:
         draw(plotted, path)

@@ -51,7 +51,7 @@ def main() -> None:
     for name, (make, size) in CASES.items():
         data = make()
         calls = [partial(run, data, size, sampler) for sampler in ("shuffle", "pooled", "auto")]
-        chosen = [call() for call in calls][-1]
+        chosen = calls[-1]()  # The median leaves out a round in which the other one compiles.
         shuffle, pooled, auto = np.median(in_turn(3, *calls), axis=1)
         print_row(
             name, f"{len(data['y']):,}", f"{size:,}", figure(shuffle), figure(pooled), chosen,

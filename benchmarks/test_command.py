@@ -45,9 +45,12 @@ def test_a_csv_of_a_million_rows(tmp_path, race, report):
     report("times pandas.read_csv", 1 / ratios["pandas"], "<= 2")
 
 
-@pytest.mark.parametrize("n", [10**4, 10**7])
-def test_ctrl_c(n, report):
-    data, sent = simulated(n, 2), []
+@pytest.mark.parametrize(
+    ("n", "n_strata", "sampler"),
+    [(10**4, 2, "shuffle"), (10**7, 2, "shuffle"), (10**7, 10**4, "pooled"), (10**7, 2, "pooled")],
+)
+def test_ctrl_c(n, n_strata, sampler, report):
+    data, sent = simulated(n, n_strata) | {"sampler": sampler}, []
     srperm.fit(**data, n_permutations=2)
 
     def interrupt():
