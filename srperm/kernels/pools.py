@@ -48,8 +48,8 @@ def _lay_row(column: Floats, order: Ints, begin: int, out: Floats) -> None:
 def lay_rows(column: Floats, orders: Ints, rows: Ints, out: Floats) -> None:
     """Overwrite each row of `out` with `column` in some order, read round and round, then zeros.
 
-    A column of `rows` holds, for that row, where its order starts in `orders`, the order's size, the place at which
-    to begin, and how many values to write.
+    For each row, a column of `rows` holds where its order starts in `orders`, the order's size, the
+    place at which to begin, and how many values to write.
     """
     for row in range(out.shape[0]):
         first, size, begin, count = rows[0, row], rows[1, row], rows[2, row], rows[3, row]

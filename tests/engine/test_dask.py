@@ -14,6 +14,7 @@ from srperm.engine import runner
 from srperm.engine.runner import Runner, Task
 from tests.engine.test_running import answers, check_map
 from tests.helpers import normal_design
+from tests.samplers.test_pool_answers import bits as pooled_bits
 
 
 @pytest.fixture(scope="module")
@@ -138,3 +139,7 @@ def test_the_same_bits_after_a_worker_is_killed(client, monkeypatch):
     assert remote.tobytes() == srperm.fit(**data).test().null_distribution.tobytes()
     client.wait_for_workers(2)
     assert victim not in client.run(os.getpid).values()
+
+
+def test_the_pooled_sampler_gives_the_same_bits_on_a_cluster(client):
+    assert pooled_bits(executor=client) == pooled_bits(threads=1)

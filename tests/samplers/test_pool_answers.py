@@ -7,13 +7,14 @@ from concurrent.futures import ProcessPoolExecutor
 from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import srperm
 from srperm.samplers import choice
 from srperm.samplers.pooled import job, sampler
 from tests.engine.test_running import SPAWN
-from tests.helpers import normal_design
+from tests.helpers import normal_design, quiet
 from tests.samplers.pooling import arrangements
 
 SIZE = 4000
@@ -87,6 +88,39 @@ def test_joint_tests_and_the_step_down_agree_with_the_shuffles():
     np.testing.assert_allclose(ours.adjusted_pvalues, theirs.adjusted_pvalues, atol=0.04)
     alone = [srperm.fit(y, x, sampler="pooled", **options).test().pvalue for y in Y.T]
     assert ours.pvalues.tolist() == alone
+
+
+def trial():
+    rng, n = np.random.default_rng(4), 1200
+    frame = pd.DataFrame(rng.normal(size=(n, 3)), columns=["a", "b", "z"])
+    return frame.assign(t=rng.integers(0, 2, n), site=rng.integers(0, 5, n), rare=frame["a"] > 2.5)
+
+
+def test_a_tables_cell_is_the_single_fit_with_the_same_seed():
+    options = {"treatment": "t", "sampler": "pooled", "n_permutations": 999, "rng": 2}
+    cells = srperm.table("c(a, b, rare) ~ t + z | site", trial(), **options).tidy()
+    for cell in cells.itertuples():
+        fit = srperm.from_formula(f"{cell.outcome} ~ t + z | site", trial(), **options)
+        found = fit.confidence_set()
+        assert (fit.sampler, fit.test().pvalue) == ("pooled", cell.pvalue)
+        assert (found.low, found.high) == (cell.low, cell.high)
+    assert len(cells) == 3
+
+
+def test_a_moderated_test_agrees_with_the_shuffles():
+    options = {"treatment": "t", "n_permutations": SIZE, "rng": 0}
+    fits = [
+        srperm.from_formula("a ~ t * z | site", trial(), sampler=kind, **options)
+        for kind in ("pooled", "shuffle")
+    ]
+    assert_agree(*(fit.test(0) for fit in fits))
+
+
+@quiet
+@pytest.mark.parametrize("size", [1, 2, 3])
+def test_the_fewest_permutations(size):
+    fit = srperm.fit(**case("huge among pairs"), sampler="pooled", n_permutations=size)
+    assert fit.test().null_distribution.size == size and 0 in fit.confidence_set()
 
 
 def exact_count(fit, x, y):

@@ -123,9 +123,11 @@ def design(name):
         "window": [6000],
         "small and dominant": [20] + [150] * 20,
         "dominant among its like": [12] * 150,
+        "an outlier": [40] * 50,
     }[name]
     strata = np.arange(len(counts)).repeat(counts)
     y = rng.normal(size=strata.size) * np.where(strata == 0, 300 if "dominant" in name else 1, 1)
+    y[0] += 1e8 * (name == "an outlier")
     return {"y": y, "X": rng.normal(size=strata.size), "strata": strata}
 
 
@@ -137,14 +139,16 @@ def design(name):
         ("window", 1.25),
         ("small and dominant", 1.25),
         ("dominant among its like", 4),
+        ("an outlier", 1.25),
     ],
 )
 def test_the_reported_error_is_the_spread_over_seeds(name, limit, monkeypatch):
     monkeypatch.setattr(sizes, "_SHORTEST_WINDOW", 1)
     data, size = design(name), 400
     fits = [srperm.fit(**data, sampler="pooled", n_permutations=size, rng=s) for s in range(200)]
-    low, high = fits[0].confidence_set(0.6).intervals[0]
-    for null, alternative in ((low, "two-sided"), (low / 4 + 3 * high / 4, "less")):
+    found = fits[0].confidence_set(0.6)
+    nulls = (0, 0) if name == "an outlier" else (found.low, found.low / 4 + 3 * found.high / 4)
+    for null, alternative in zip(nulls, ("two-sided", "less"), strict=True):
         tests = [fit.test(null, alternative=alternative) for fit in fits]
         pvalues, reported = np.array([(test.pvalue, test.pvalue_se) for test in tests]).T
         binomial = math.sqrt(pvalues.mean() * (1 - pvalues.mean()) / size)

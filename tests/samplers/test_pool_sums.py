@@ -1,10 +1,13 @@
 """The pooled sampler's tables against direct sums over the same arrangements."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
 import srperm
-from srperm.samplers.pooled import rounds, sampler, sizes
+from srperm.samplers.pooled import costs, rounds, sampler, sizes
+from srperm.samplers.pooled.rounding import too_close
 from tests.samplers.pooling import ALONE, arrangements, direct_table, pooled
 
 SIZES = {
@@ -91,24 +94,72 @@ HARD = {
 
 
 @pytest.mark.parametrize("weighted", [False, True])
-@pytest.mark.parametrize("n", [7, 64, 101, 375])
-def test_the_bound_on_rounding_is_well_above_the_error(n, weighted):
-    rng, worst = np.random.default_rng(n), 0.0
+@pytest.mark.parametrize(("n", "size"), [(7, 100), (64, 100), (101, 100), (375, 100), (375, 20)])
+def test_the_bound_on_rounding_is_well_above_the_error(n, size, weighted, monkeypatch):
+    monkeypatch.setattr(sizes, "_SHORTEST_WINDOW", 1)
+    rng, worst = np.random.default_rng(n), np.zeros(2)
     for x_kind in HARD.values():
         weights = rng.lognormal(size=n) if weighted else None
-        members, _ = pooled(x_kind(rng, n), np.zeros(n), 100, weights=weights)
+        members, _ = pooled(x_kind(rng, n), np.zeros(n), size, weights=weights)
         x = arrangements(members)
         for e_kind in HARD.values():
             e = np.array([e_kind(rng, n), members.tested.x[0]])
             e -= e.mean(axis=1, keepdims=True)
-            table = rounds_table(members, e)
-            errors = np.abs(table[:, :-1] - direct_table(x, e[:, np.newaxis]))[:, 1:]
-            worst = max(worst, (errors / table[:, -1:]).max())
-    assert 0.001 < worst < 1 / 3, worst
+            expected = direct_table(x, e[:, np.newaxis])
+            # What the products' own rounding does to any sum of them, direct or not.
+            inherent = 2.0**-50 * direct_table(np.abs(x), np.abs(e[:, np.newaxis]))
+            plain, precise = (
+                sampler.tables_from(
+                    partial(members.rounds.transform, precise=p), members.tested, e, ALONE, 2
+                )
+                for p in (False, True)
+            )
+            assert weighted or (precise[:, -1] < 1e-4 * plain[:, -1]).all()
+            for j, table in enumerate([plain, precise]):
+                errors = (np.abs(table[:, :-1] - expected) - j * inherent)[:, 1:]
+                worst[j] = max(worst[j], (errors / (table[:, -1:] + 1e-300)).max())
+    assert worst[0] > 0.001 and worst.max() < 1 / 3, worst
 
 
-def rounds_table(members, e):
-    return sampler.tables_from(members.sums, members.tested, e, ALONE, len(e))
+@pytest.mark.parametrize(("k", "q"), [(1, 1), (1, 2), (2, 1), (2, 3)])
+def test_a_member_that_is_not_too_close_keeps_its_statistic_at_every_null(k, q):
+    rng = np.random.default_rng(0)
+    x, e = rng.normal(size=(400, k, 12)) ** 3, rng.normal(size=(q, 1, 12)) ** 3
+    table = direct_table(x * rng.lognormal(size=(400, 1, 1)), e)
+    errors = 1e-13 * np.sqrt((table**2).mean(axis=1)) / (k * q) ** 3
+    doubtful, (a, b) = too_close(table, errors, k, q), np.tril_indices(q)
+
+    def wald(sums, mix):
+        g = np.einsum("iam,a->mi", sums[: k * q].reshape(k, q, -1), mix)
+        V, (i, j) = np.empty((400, k, k)), np.tril_indices(k)
+        V[:, i, j] = V[:, j, i] = np.einsum(
+            "vtm,t->mv", sums[k * q :].reshape(i.size, a.size, -1), mix[a] * mix[b] * (1 + (a != b))
+        )
+        return np.einsum("mi,mi->m", g, np.linalg.solve(V, g[:, :, np.newaxis])[:, :, 0])
+
+    moves = np.zeros(400)
+    for mix in rng.normal(size=(100, q)):
+        blurred = table + errors[:, np.newaxis] * rng.choice([-1, 1], table.shape)
+        moves = np.maximum(
+            moves, abs(wald(blurred, mix) - wald(table, mix)) / (1 + wald(table, mix))
+        )
+    assert moves[~doubtful].max() < 5e-11 < moves.max() and 10 < doubtful.sum() < 390
+
+
+def test_heavy_tails_take_the_precise_transforms_and_few_direct_sums(monkeypatch):
+    direct, original = [], rounds.Rounds.sum_directly
+    monkeypatch.setattr(
+        rounds.Rounds,
+        "sum_directly",
+        lambda *given: direct.append(given[1].size) or original(*given),
+    )
+    y, x = np.random.default_rng(0).lognormal(0, 2.5, (2, 20_000))
+    found = srperm.fit(y, x, sampler="pooled", n_permutations=2000, rng=0).test().null_distribution
+    assert sum(direct) < 100
+    monkeypatch.setattr(costs, "PRECISE", np.inf)
+    expected = srperm.fit(y, x, sampler="pooled", n_permutations=2000, rng=0).test()
+    assert sum(direct) > 1000
+    np.testing.assert_allclose(found, expected.null_distribution, rtol=1e-11, atol=1e-11)
 
 
 def test_ordinary_data_need_no_direct_sums(monkeypatch):

@@ -1,6 +1,6 @@
 """Rough times on one core, in seconds, from which strata are pooled and tasks are sized.
 
-The constants were fitted to timings; `python -m benchmarks.samplers` checks the choices that follow.
+The constants were fitted to timings; `python -m benchmarks.samplers` checks their choices.
 They decide which draws a seed gives, so they are fixed, and never measured on the user's machine.
 """
 

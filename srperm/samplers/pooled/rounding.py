@@ -27,8 +27,8 @@ def too_close(table: Floats, errors: Floats, k: int, width: int) -> Bools:
     in_score = np.linalg.norm(errors[:size] / typical)
     in_gram = (errors[rows] / np.outer(typical, typical)).sum(axis=1).max()
     root = (in_score + np.sqrt(in_score**2 + 4 * _ALLOWED * in_gram)) / (2 * _ALLOWED)
-    # A perfect fit's zeros are exact.
-    margin = np.where(errors[rows.diagonal()] > 0, (root * typical) ** 2, -1.0)
+    # A product that is zero in every pool, as under a perfect fit, has no error to allow for.
+    margin = np.where(errors[rows.diagonal()] > 0, (root * typical) ** 2, -1e-200)
     step = max(1, _ENTRIES_AT_ONCE // rows.size)
     blocks = (table[:, first : first + step][rows] for first in range(0, table.shape[1], step))
     return ~np.concatenate([_exceeds(block, margin) for block in blocks])

@@ -45,15 +45,20 @@ def centre(term: Term, sums: Mapping[Term, Floats], total: Floats) -> Floats:
 
 
 def centring_error(
-    term: Term, largest: Mapping[Term, Floats], errors: Mapping[Term, Floats], total: Floats
-) -> Floats:
-    """The error of `centre`, to first order, from its parts' largest values and their errors."""
+    term: Term, largest: Mapping[Term, Floats], errors: Mapping[Term, Floats], total: Floats,
+    mass: Floats,
+) -> Floats:  # fmt: skip
+    """The error of `centre`, to first order, from its parts' largest values and their errors.
+
+    `mass` bounds the sum of the absolute values that make up `total`.
+    """
+    means = [Term((i,), SHARES) for i in term.x]
+    if len(means) == 1:
+        return errors[term] + errors[means[0]] * abs(total) + ROUNDING * largest[means[0]] * mass
     bound = errors[term]
-    for i, j in zip(term.x, term.x[::-1], strict=True):
-        mean, other = Term((i,), SHARES), Term((j,), term.e)
+    for mean, other_mean in (means, means[::-1]):
+        other = Term(other_mean.x, term.e)
         in_mean = errors[mean] + ROUNDING * largest[mean]  # The second is for what cancels.
-        if len(term.x) == 1:
-            return bound + in_mean * abs(total)
-        multiplied = largest[other] + largest[Term((j,), SHARES)] * abs(total)
-        bound = bound + in_mean * multiplied + largest[mean] * errors[other]
+        bound = bound + in_mean * (largest[other] + largest[other_mean] * mass)
+        bound = bound + largest[mean] * errors[other]
     return bound

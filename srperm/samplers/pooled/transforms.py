@@ -39,7 +39,7 @@ def fill_pools(
 ) -> Filled:  # fmt: skip
     """Every entry of the batch's pools. If `precise`, thousands of times closer and slower by 3."""
     parts, pools = terms_to_centre(terms) if weighted else terms, batch.pools
-    correlator = _Correlator(x, e, batch, parts)
+    correlator = _Correlator(x, e, batch, parts, weighted)
     lags, norms = correlator.in_two_parts() if precise else correlator.at_once()
     errors = relative_error(batch.length) * np.maximum.reduceat(
         norms, starts_of(pools.n_orders)[:-1], axis=1
@@ -51,10 +51,12 @@ def fill_pools(
         drop_padding(lags, pools.n_rotations[batch.owners], entries)
     if weighted:
         peaks = np.maximum.reduceat(np.abs(entries), starts_of(pools.n_entries)[:-1], axis=1)
-        sums, largest, off = (dict(zip(parts, a, strict=True)) for a in (entries, peaks, errors))
-        totals = dict(zip(correlator.e.products, correlator.totals, strict=True))
-        entries = np.array([centre(t, sums, totals[t.e].repeat(pools.n_entries)) for t in terms])
-        errors = np.array([centring_error(t, largest, off, totals[t.e]) for t in terms])
+        of_e = (a[correlator.e.places] for a in (correlator.totals, correlator.masses))
+        sums, largest, off, totals, masses = (
+            dict(zip(parts, a, strict=True)) for a in (entries, peaks, errors, *of_e)
+        )
+        entries = np.array([centre(t, sums, totals[t].repeat(pools.n_entries)) for t in terms])
+        errors = np.array([centring_error(t, largest, off, totals[t], masses[t]) for t in terms])
     return Filled(entries, errors.sum(axis=1))
 
 
@@ -81,13 +83,19 @@ class _Side:
 class _Correlator:
     """Gives a batch's (terms, orders, length) correlations, and the norms that bound their errors.
 
-    It also leaves each stratum's sums of e's products in `totals`.
+    With `weighted` it also leaves each stratum's sums of e's products in `totals`, and the sums of
+    their absolute values in `masses`.
     """
 
     def __init__(
-        self, x: Sequence[Floats], e: Sequence[Floats], batch: Batch, terms: Sequence[Term]
+        self,
+        x: Sequence[Floats],
+        e: Sequence[Floats],
+        batch: Batch,
+        terms: Sequence[Term],
+        weighted: bool,
     ) -> None:
-        self.batch, self.length = batch, batch.length
+        self.batch, self.length, self.weighted = batch, batch.length, weighted
         self.x, self.e = _Side(x, [t.x for t in terms]), _Side(e, [t.e for t in terms])
         n_rows, n_strata, bins = batch.owners.size, batch.origins.size, self.length // 2 * 2 + 2
         self.x_room, self.e_room, self.u, self.v, self.spectra, self.lags = _carve(
@@ -95,14 +103,13 @@ class _Correlator:
             (len(self.x.products), n_rows, bins), (len(self.e.products), n_strata, bins),
             (len(terms), n_rows, bins), (len(terms), n_rows, self.length),
         )  # fmt: skip
-        self.totals = np.zeros((len(self.e.products), n_strata))
+        self.totals, self.masses = np.zeros((2, len(self.e.products), n_strata))
 
     def at_once(self) -> tuple[Floats, Floats]:
         """Add up the blocks' spectra, and invert them once."""
         norms = np.zeros(self.lags.shape[:2])
         for block, rows in enumerate(self.batch.blocks()):
             norms += self._cross(*self._load(*rows), add=block > 0)
-            self.totals += self.v[:, :, 0]
         return self._invert(), norms
 
     def in_two_parts(self) -> tuple[Floats, Floats]:
@@ -117,12 +124,14 @@ class _Correlator:
             norms += self._cross(x_high, e - e_high, add=False)
             norms += self._cross(x - x_high, e, add=True)
             lags += self._invert()
-            self.totals += e.sum(axis=2)
         return lags, norms
 
     def _load(self, x_rows: Ints, e_rows: Ints) -> tuple[Floats, Floats]:
-        orders = self.batch.orders
-        return self.x.load(orders, x_rows, self.x_room), self.e.load(orders, e_rows, self.e_room)
+        e = self.e.load(self.batch.orders, e_rows, self.e_room)
+        if self.weighted:
+            self.totals += e.sum(axis=2)
+            self.masses += np.abs(e).sum(axis=2)
+        return self.x.load(self.batch.orders, x_rows, self.x_room), e
 
     def _cross(self, x: Floats, e: Floats, add: bool) -> Floats:
         np.fft.rfft(x, out=self.u.view(np.complex128))
