@@ -28,7 +28,7 @@ def arrangements(sampler):
     tested = sampler.tested
     (k, n), starts = tested.x.shape, tested.layout.starts
     found = sampler.tabulate(np.eye(n), ALONE, width=1)[:, :k].transpose(2, 1, 0)
-    out = np.empty_like(found)
+    out = np.empty(found.shape, np.longdouble)
     for low, high in pairwise(starts):
         # Each must hold the stratum's own rows of x, which then replace the FFT's blurred ones.
         own, theirs = tested.x[:, low:high], found[:, :, low:high]

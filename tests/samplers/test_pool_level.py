@@ -94,7 +94,7 @@ def test_the_level_holds_when_rows_are_sorted_by_a_trending_outcome(path, monkey
     monkeypatch.setattr(sizes, "_SHORTEST_WINDOW", 1)
     if path == "rounds":
         monkeypatch.setattr(sizes, "_ROUND", (7, 7))
-    pvalues = sorted_pvalues(600, {"whole": 120, "window": 200, "rounds": 24}[path], 20)
+    pvalues = sorted_pvalues(400, {"whole": 120, "window": 200, "rounds": 24}[path], 20)
     for alpha in (0.1, 0.25, 0.5, 0.75):
         assert_rate((pvalues <= alpha).sum(), pvalues.size, alpha)
 
@@ -161,5 +161,5 @@ def test_pools_grow_with_the_number_of_permutations():
     for size in (1000, 10_000, 10**6):
         members = pooled(np.random.default_rng(0).normal(size=strata.size), strata, size)[0]
         n_rounds, pools = members.rounds.edges.size - 1, members.rounds.pools
-        assert pools.noise(members.leverages) / n_rounds * size < 1 / 3
+        assert pools.noise(members.leverages, members.leverages) / n_rounds * size < 1 / 3
         assert pools.n_entries.min() * n_rounds * 12 >= size

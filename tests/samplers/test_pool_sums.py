@@ -46,7 +46,7 @@ def test_every_member_has_the_direct_sums_of_one_arrangement(
     x, e = arrangements(members), rng.normal(size=(q, strata.size))
     monkeypatch.setattr(sampler, "too_close", lambda t, *_: np.full(t.shape[1], not by_fft))
     np.testing.assert_allclose(x[0], members.tested.x, atol=1e-12)
-    assert len(np.unique(x, axis=0)) > 0.9 * members.size
+    assert len(np.unique(x.astype(float), axis=0)) > 0.9 * members.size
     expected = direct_table(x, e[:, np.newaxis])
     np.testing.assert_allclose(members.tabulate(e, ALONE)[0], expected, atol=1e-10)
     np.testing.assert_allclose(members.observed_alone().tabulate(e, ALONE)[0], expected[:, :1])
@@ -93,6 +93,7 @@ HARD = {
 }
 
 
+@pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-18, reason="the oracle needs extra bits")
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize(("n", "size"), [(7, 100), (64, 100), (101, 100), (375, 100), (375, 20)])
 def test_the_bound_on_rounding_is_well_above_the_error(n, size, weighted, monkeypatch):

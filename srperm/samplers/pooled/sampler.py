@@ -90,17 +90,17 @@ class Pooled(WithinStrata):
         return _Observed(self.tested)
 
     def standard_error(self, share: float, e: Floats, mix: Floats) -> float:
-        layout = self.tested.layout
-        residual = np.einsum("a,an->n", mix / np.abs(mix).max(), e).reshape(self._n_copies, -1)
-        squares, fourths = (
-            np.add.reduceat(np.square(residual, out=residual), layout.starts[:-1], axis=1)
-            for _ in range(2)
-        )
-        variances = self.leverages * squares.sum(axis=0) / (layout.sizes - 1)
-        shares = variances / (variances.sum() or 1.0)
-        lumped = fourths.sum(axis=0) / np.maximum((squares**2).sum(axis=0), 1e-300)
-        noise = self.rounds.pools.noise(shares[self.is_pooled], lumped[self.is_pooled])
-        noise /= self.rounds.edges.size - 1
+        firsts, sizes = self.tested.layout.starts[:-1], self.tested.layout.sizes
+        squares = np.einsum("a,an->n", mix / np.abs(mix).max(), e).reshape(self._n_copies, -1)
+        np.square(squares, out=squares)
+        totals = np.add.reduceat(squares, firsts, axis=1)
+        # What is left about the others' own mean. The factor keeps rounding from passing for it.
+        largest = np.maximum.reduceat(squares, firsts, axis=1) * sizes / (sizes - 1) * (1 + 1e-12)
+        shares = []
+        for sums in (totals, np.maximum(totals - largest, 0.0)):
+            variances = self.leverages * sums.sum(axis=0) / (sizes - 1)
+            shares.append(variances[self.is_pooled] / (variances.sum() or 1.0))
+        noise = self.rounds.pools.noise(*shares) / (self.rounds.edges.size - 1)
         return math.sqrt(share * (1 - share) * (1 / self.size + noise))
 
     @property

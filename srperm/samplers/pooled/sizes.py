@@ -45,15 +45,17 @@ class Pools(NamedTuple):
         """Those of some strata."""
         return Pools._make(field[strata] for field in self)
 
-    def noise(self, shares: Floats, lumped: Floats | float = 0.0) -> float:
+    def noise(self, shares: Floats, trimmed: Floats) -> float:
         """What the pools add to 1/N in a p-value's variance, given shares of the score's variance.
 
         The scores of all rotations have mean zero, so their errors are of second order and shrink
-        as strata are added. They also give each unit each row of X equally often, so they have no
-        error where one unit holds all of e: `lumped` is Σe⁴ / (Σe²)². A window does neither.
+        as strata are added. They also give any one unit each row of X equally often, so an outlier
+        adds no error: `trimmed` are the shares without each stratum's largest residual. A window
+        has neither merit.
         """
-        weights = np.where(self.n_rotations == self.sizes, shares**2 * (1 - lumped), shares)
-        return float((weights / self.n_entries).sum())
+        each, is_whole = 1 / self.n_entries, self.n_rotations == self.sizes
+        in_whole = min((h * h * each)[is_whole].sum() for h in (shares, trimmed))
+        return float(in_whole + (shares * each)[~is_whole].sum())
 
 
 def count_rounds(sizes: Ints, n_members: int) -> int:
