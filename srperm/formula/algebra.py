@@ -43,6 +43,8 @@ def read_terms(node: Node, fixed_effects: bool = False) -> TermList:
             return _power(node, fixed_effects)
         case Operation("%in%", (_, right)) if not columns_of(right):
             return _single(_protected(node))
+        case Operation(":", (Literal(), Name()) | (Name(), Literal())):  # Formulaic's 2:x.
+            return _single(_protected(_multiplied(node)))
         case Operation("*" | "/" | ":" | "**" | "%in%"):
             return _product(node, fixed_effects)
         case Operation():
@@ -69,6 +71,8 @@ def read_outcomes(node: Node) -> list[Term]:
 
 
 def _outcome(node: Node) -> Term:
+    if isinstance(node, Operation) and node.symbol == ":":  # Between columns, it is no range.
+        node = _multiplied(node)
     is_power = isinstance(node, Operation) and node.symbol == "**"
     return Term((_factor(_protected(node) if is_power else node),))
 
@@ -112,6 +116,12 @@ def _single(node: Node) -> TermList:
 
 def _protected(node: Node) -> Call:
     return Call("I", (node,), text=node.text)
+
+
+def _multiplied(node: Node) -> Node:
+    if isinstance(node, Operation) and node.symbol == ":" and columns_of(node):
+        return replace(node, symbol="*", operands=tuple(map(_multiplied, node.operands)))
+    return node
 
 
 def _meant_as_arithmetic(node: Node, reason: str) -> ValueError:

@@ -9,9 +9,10 @@ import numpy as np
 
 from srperm.data.table import Table
 from srperm.formula import operators
-from srperm.formula.conversions import at_rows, numbers
-from srperm.formula.functions import find_function
+from srperm.formula.conversions import at_rows, floats, numbers
+from srperm.formula.functions import find_function, unlisted
 from srperm.formula.functions.methods import find_method
+from srperm.formula.functions.objects import Held
 from srperm.formula.levels import is_date
 from srperm.formula.tree import (
     CONSTANTS,
@@ -23,6 +24,7 @@ from srperm.formula.tree import (
     Name,
     Node,
     Operation,
+    Spread,
     children,
     column_of,
     walk,
@@ -68,6 +70,8 @@ def _value(node: Node, table: Table, notes: list[str]) -> Value:
 
 def _apply(node: Node, parts: list[Value]) -> Value:
     match node:
+        case Operation("@"):
+            return unlisted.matrix_product(*parts)
         case Operation(symbol):
             if len(parts) == 1:
                 return operators.UNARY[symbol](*parts)
@@ -78,10 +82,16 @@ def _apply(node: Node, parts: list[Value]) -> Value:
             return parts[0] if brackets == "{}" and len(parts) == 1 else parts
         case Index():
             return _select(*parts)
+        case Spread():
+            return _items(*parts)
     assert isinstance(node, Call | Method)
     n_unnamed = len(parts) - len(node.keywords)
     names = [key.replace(".", "_") for key, _ in node.keywords]
     arguments, options = parts[:n_unnamed], dict(zip(names, parts[n_unnamed:], strict=True))
+    spread = [isinstance(child, Spread) for child in children(node)]
+    arguments = [
+        a for part, s in zip(arguments, spread, strict=False) for a in (part if s else [part])
+    ]
     function = _function_of(node)
     try:
         inspect.signature(function).bind(*arguments, **options)
@@ -95,8 +105,16 @@ def _function_of(node: Call | Method) -> Callable[..., Value]:
     return (find_function if isinstance(node, Call) else find_method)(node.function)
 
 
+def _items(value: Value) -> list[Value]:
+    if isinstance(value, Held):
+        return list(value.item)
+    return value if isinstance(value, list) else floats(value).tolist()
+
+
 def _select(value: Value, rows: Value) -> Value:
-    """``y[t == 0]``, as in ``y - mean(y[t == 0])``."""
+    """``y[t == 0]``, as in ``y - mean(y[t == 0])``. R and Python disagree on what ``y[1]`` is."""
+    if isinstance(value, Held) or (type(rows) is int and rows == 0):
+        return unlisted.index(value, rows)
     if isinstance(rows, int | float | list) or (chosen := numbers(rows)).kind != "logical":
         raise TypeError("only a condition may stand in square brackets, as in mean(y[t == 0])")
     return at_rows(value, np.flatnonzero(chosen.values == 1))

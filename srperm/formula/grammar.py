@@ -12,6 +12,7 @@ from srperm.formula.tree import (
     COMPARISON,
     INFIX,
     PREFIX,
+    TAKE_FUNCTIONS,
     Call,
     Collection,
     Index,
@@ -20,6 +21,7 @@ from srperm.formula.tree import (
     Name,
     Node,
     Operation,
+    Spread,
 )
 
 SHAPE = "y ~ x + z | fixed effects | endogenous ~ instruments"
@@ -180,8 +182,9 @@ class _Parser:
         arguments, keywords = self.arguments("(")
         if function == "astype":
             arguments = tuple(map(_as_type, arguments))
-        if function == "apply" and len(arguments) == 1 and isinstance(arguments[0], Name):
-            arguments = (Literal(arguments[0].name, arguments[0].name),)
+        first = arguments[0] if arguments and function in TAKE_FUNCTIONS else None
+        if isinstance(first, Name) and (function == "apply" or first.name.startswith("np.")):
+            arguments = (Literal(first.name, first.name), *arguments[1:])
         return Method(receiver, function, arguments, keywords)
 
     def arguments(self, opener: str) -> tuple[tuple[Node, ...], tuple[tuple[str, Node], ...]]:
@@ -195,7 +198,9 @@ class _Parser:
                 key, _ = self.take().text, self.take()
                 keywords[key] = _as_flag(self.expression())
             else:
-                arguments.append(self.expression())
+                arguments.append(
+                    Spread(self.expression()) if self.accept("*") else self.expression()
+                )
             if not self.accept(","):
                 break
         self.close(opener)

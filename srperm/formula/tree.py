@@ -10,7 +10,7 @@ INFIX = {
     **dict.fromkeys(("&", "and"), 2),
     **dict.fromkeys(("==", "!=", "<", "<=", ">", ">="), 4),
     **dict.fromkeys(("+", "-"), 5),
-    **dict.fromkeys(("*", "/", "//", "%"), 6),
+    **dict.fromkeys(("*", "/", "//", "%", "@"), 6),
     **dict.fromkeys(("%%", "%/%", "%in%"), 7),
     ":": 8,
     "**": 10,
@@ -18,6 +18,9 @@ INFIX = {
 PREFIX = {"!": 3, "not": 3, "-": 9, "+": 9, "~": 9}
 COMPARISON = INFIX["=="]
 _ATOM = 11
+
+# Methods whose first argument may name a function, and not a column.
+TAKE_FUNCTIONS = frozenset({"apply", "map", "transform", "agg", "aggregate", "pipe"})
 
 # A column of the same name comes first. T, F and pi are common names, so they count as columns.
 RESERVED = {"TRUE": True, "FALSE": False, "NA": math.nan, "NaN": math.nan, "Inf": math.inf}
@@ -86,6 +89,13 @@ class Index(Node):
 
 
 @dataclass(frozen=True)
+class Spread(Node):
+    """``*values`` among a call's arguments."""
+
+    values: Node
+
+
+@dataclass(frozen=True)
 class Collection(Node):
     """A list, tuple or set, by its `brackets`. Braces around one item only mark arithmetic."""
 
@@ -105,6 +115,8 @@ def children(node: Node) -> tuple[Node, ...]:
             return (receiver, *arguments, *(value for _, value in keywords))
         case Index(target, rows):
             return (target, rows)
+        case Spread(values):
+            return (values,)
         case Collection(_, items, keys):
             return (*keys, *items)
     return ()
@@ -158,6 +170,8 @@ def spell(node: Node) -> str:
             return f"{_within(receiver, _ATOM)}.{function}{_spell_arguments(node)}"
         case Index(target, rows):
             return f"{_within(target, _ATOM)}[{spell(rows)}]"
+        case Spread(values):
+            return f"*{spell(values)}"
     assert isinstance(node, Collection)
     items = list(map(spell, node.items))
     if node.keys:

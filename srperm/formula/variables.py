@@ -84,9 +84,13 @@ class Evaluator:
         if isinstance(value, Dates):
             value = labels(value)
         columns = _columns(factor, value, self.table.n_rows)
-        if use != "term" and len(columns) > 1:
-            place = "an outcome" if use == "number" else "a fixed effect"
-            raise ValueError(f"{factor.label} has {len(columns)} columns, but {place} is one.")
+        if use == "groups" and isinstance(value, Basis):  # Rows that agree in every column.
+            distinct = np.unique(
+                np.column_stack([c.values for c in columns]), axis=0, return_inverse=True
+            )
+            columns = [replace(columns[0], name=factor.label, values=distinct[1].ravel())]
+        if use == "number" and len(columns) > 1:
+            raise ValueError(f"{factor.label} has {len(columns)} columns, but an outcome is one.")
         notes += self._new_gaps(factor, columns[0]) + _order_notes(factor.node)
         said = tuple(dict.fromkeys((*self.table.notes, *notes)))
         contrast = value.contrast if isinstance(value, Labels) else BY_FIRST_LEVEL

@@ -57,12 +57,32 @@ NAN = np.nan
         ("arm.str.startswith('d').astype(int)", lambda d: d.arm != "placebo"),
         ("grepl('th$', site) + nchar(arm)", lambda d: (d.site != "east") + d.arm.str.len()),
         ("cut(x, c(-1, 0, 1)) == '(0,1]'", lambda d: (d.x > 0).where((d.x > -1) & (d.x <= 1))),
+        ("x.multiply(gappy) / w.skew()", lambda d: d.x * d.gappy / d.w.skew()),
+        ("x.clip(*x.quantile([0.1, 0.9]))", lambda d: d.x.clip(*d.x.quantile([0.1, 0.9]))),
+        ("x.groupby(arm).transform(np.mean)", lambda d: d.x.groupby(d.arm).transform("mean")),
+        ("site.str.split('t').str[0] == 'eas'", lambda d: d.site == "east"),
+        ("day.dt.isocalendar().week", lambda d: d.day.dt.strftime("%V").astype(int)),
+        ("dose - dose.mode()[0]", lambda d: d.dose - d.dose.value_counts().sort_index().idxmax()),
+        ("np.c_[x, gappy] @ [1, 2]", lambda d: d.x + 2 * d.gappy),
+        ("np.vstack([x, w]).T.sum(axis=1)", lambda d: d.x + d.w),
+        ("np.linalg.norm(np.c_[x, w], axis=1)", lambda d: np.hypot(d.x, d.w)),
+        ("np.maximum.accumulate(x)", lambda d: d.x.cummax()),
+        ("np.int8(gappy > 0)", lambda d: (d.gappy > 0).where(d.gappy.notna())),
+        ("np.all([gappy > 0, flag], 0)", lambda d: (d.flag & (d.gappy > 0)).mask(d.gappy.isna())),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )  # fmt: skip
 def test_an_expression_is_the_same_from_every_source(trial, source, expression, by_hand):
     expected = np.asarray(by_hand(trial), float)
     np.testing.assert_allclose(values(expression, source(trial)), expected, atol=1e-12)
+
+
+def test_a_colon_on_the_left_and_a_basis_after_the_bar(trial):
+    def estimate(formula):
+        return srperm.from_formula(formula, trial, method="hc1").estimate
+
+    assert estimate("x:w ~ t") == pytest.approx(estimate("I(x * w) ~ t"))
+    assert estimate("y ~ t | poly(dose, 2)") == pytest.approx(estimate("y ~ t | dose"))
 
 
 def test_missing_conditions_follow_three_valued_logic():
@@ -130,6 +150,11 @@ def test_a_label_that_no_row_has_is_warned_of(trial):
         ("np.add(x, w, y)", "no use for"),
         ("x.groupby(arm).mean()", "write transform"),
         ("x.apply(eval)", r"eval\(\) is not among"),
+        ("x.agg('to_csv', 'f')", "'to_csv' is not among"),
+        ("x.pipe(np.save)", "'np.save' is not among"),
+        ("x + np.random.rand(3)", "np.random.rand.. is not among"),
+        ("x.sample(3)", "'sample' is not among"),
+        ("x.value_counts()", "one value for each row"),
         ("1 / t", "infinite"),
     ],
 )

@@ -131,7 +131,7 @@ def test_fixed_effects_never_become_dummies(formula):
         ("log(Y) ~ x", {}, "did you mean 'y'"),
         ("y ~ x", {"clusters": "flags"}, "did you mean 'flag'"),
         ("y ~ x + arm", {"test": "arms"}, "not among the terms.*'arm'"),
-        ("y ~ x + x:z", {"test": "x"}, "x:z is built from the tested term x.*jointly"),
+        ("y ~ x + x:z", {"test": "x"}, "x:z is built from the tested term x.*treatment="),
         ("y x", {}, "must have the form"),
         ("y ~ x | g | h", {}, "must have the form"),
         ("y + d ~ x", {}, "one outcome"),

@@ -28,6 +28,7 @@ def labels(terms):
         ("a - 1 | f", "a"),
         ("0 + a | f", "a"),
         ("a +\n  b", "a + b"),
+        ("2:a + b:0.5", "I(2 * a) + I(b * 0.5)"),
     ],
 )
 def test_terms(right, expected):
@@ -85,7 +86,7 @@ def test_a_term_is_found_however_it_is_spelt(name, expected):
         ("y ~ .", "name each column"),
         ("y ~ x + 2020", "`2020` in backticks"),
         ("y ~ 2 * x", r"I\(2 \* x\)"),
-        ("y ~ x:2", r"I\(x \* 2\)"),
+        ("y ~ (x + z):2", "for arithmetic"),
         ("y ~ x / 100", r"I\(x / 100\)"),
         ("y ~ (x - 1)^2", r"I\(\(x - 1\)\^2\)"),
         ("y ~ (x - z)^2", "for arithmetic"),

@@ -1,4 +1,4 @@
-"""Every function that a formula may call. A name that is not listed here is an error."""
+"""Every function that a formula may call. Any other name is an error."""
 
 import difflib
 from collections.abc import Callable

@@ -1,11 +1,8 @@
-"""The methods of a pandas series, from a fixed list of those that only compute."""
+"""The methods of a pandas series that have a rule of their own for missing values."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial, reduce
-from typing import Any
-
-import numpy as np
 
 from srperm.formula import operators
 from srperm.formula.conversions import (
@@ -17,10 +14,11 @@ from srperm.formula.conversions import (
     natural,
     text,
 )
-from srperm.formula.functions import categories, find_function, numeric
-from srperm.formula.functions.numpy_calls import blanked, from_array, is_in, names
+from srperm.formula.functions import categories, find_function, numeric, unlisted
+from srperm.formula.functions.numpy_calls import is_in, names
+from srperm.formula.functions.objects import Held, blanked, from_pandas, to_pandas
 from srperm.formula.levels import plain
-from srperm.formula.values import Dates, Labels, Numbers, Value, truth
+from srperm.formula.values import Basis, Numbers, Value, truth
 
 _METHODS_BY_ROW = (
     names("abs round clip between eq ne lt le gt ge add sub mul div truediv floordiv mod pow")
@@ -36,13 +34,7 @@ _METHODS_ACROSS_ROWS = _SUMMARIES | names(
     " interpolate duplicated transform"
 )
 _WINDOWS = names("groupby rolling expanding ewm")
-
-
-@dataclass(frozen=True)
-class Window:
-    """A column that pandas has grouped, and that awaits a method such as ``shift``."""
-
-    grouped: Any
+_LISTED = _METHODS_BY_ROW | _METHODS_ACROSS_ROWS | _WINDOWS
 
 
 def _astype(x: Value, dtype: str) -> Value:
@@ -79,34 +71,42 @@ def find_method(name: str) -> Callable[..., Value]:
     """The function for a method, which takes the column first."""
     if name in _OWN_METHODS:
         return _OWN_METHODS[name]
-    if name not in _METHODS_BY_ROW | _METHODS_ACROSS_ROWS | _WINDOWS:
+    if name not in _LISTED and not unlisted.is_method(name):
         raise ValueError(f"{name!r} is not among the functions and methods that a formula may call")
     return partial(_call_pandas, name)
+
+
+def _has_rule(name: str, x: Value, first: Value) -> bool:
+    if name == "transform":
+        return _is_window(x) and isinstance(first, str) and first in _METHODS_ACROSS_ROWS
+    if isinstance(x, Held | Basis):
+        return _is_window(x) and name in _METHODS_ACROSS_ROWS
+    return name in _LISTED and (name != "map" or isinstance(first, dict))
+
+
+def _is_window(x: Value) -> bool:
+    return isinstance(x, Held) and hasattr(x.item, "obj")
 
 
 def _call_pandas(name: str, x: Value, /, *arguments: Value, **options: Value) -> Value:
     import pandas as pd
 
-    summary = arguments[0] if len(arguments) == 1 and isinstance(arguments[0], str) else None
-    if name == "transform" and (options or summary not in _METHODS_ACROSS_ROWS):
-        raise ValueError("transform takes the name of one summary, such as 'mean'")
-    if isinstance(x, Window) and name not in _METHODS_ACROSS_ROWS:
-        raise ValueError(f"{name} cannot follow a grouping")
-    if name == "map" and not (arguments and isinstance(arguments[0], dict)):
-        raise TypeError("map takes the new value of each old one, as in {'a': 1, 'b': 2}")
+    if not _has_rule(name, x, arguments[0] if arguments else None):
+        x = x if isinstance(x, Held) else _receiver(name, x, [])
+        return unlisted.call_method(name, x, *arguments, **options)
     keys = [k for a in arguments[:1] for k in (a if isinstance(a, dict | list) else [a])]
     x = _receiver(name, x, keys)
-    result = reduce(getattr, name.split("."), x.grouped if isinstance(x, Window) else _to_pandas(x))
+    result = reduce(getattr, name.split("."), to_pandas(x))
     if callable(result):
-        keywords = {key: _to_pandas(value) for key, value in options.items()}
-        result = result(*map(_to_pandas, arguments), **keywords)
+        keywords = {key: to_pandas(value) for key, value in options.items()}
+        result = result(*map(to_pandas, arguments), **keywords)
     if name in _WINDOWS:
-        return Window(result)
+        return Held(result, missing_in_any([x, *arguments]))
     if not isinstance(result, pd.Series):
         return plain(result)
-    if isinstance(x, Window) and name in _SUMMARIES and hasattr(x.grouped, "ngroups"):
+    if isinstance(x, Held) and name in _SUMMARIES and hasattr(x.item, "ngroups"):
         raise ValueError(f"it gives one value for each group; write transform({name!r})")
-    found = _from_pandas(result)
+    found = from_pandas(result)
     if name not in _METHODS_BY_ROW or any(k != k for k in keys if isinstance(k, float)):
         return found
     return blanked(found, missing_in_any([x, *arguments, *options.values()]))
@@ -120,30 +120,3 @@ def _receiver(name: str, x: Value, keys: list[Value]) -> Value:
     if name.startswith("str.") or (matches_text and not holds_dates(x)):
         return text(x)
     return dates(x) if matches_text else x
-
-
-def _to_pandas(value: Value) -> Any:
-    import pandas as pd
-
-    match value := natural(value):
-        case Numbers(values) | Dates(values):
-            return pd.Series(values, copy=True)
-        case Labels(codes, levels, ordered):
-            series = pd.Series(pd.Categorical.from_codes(codes, pd.Index(levels), ordered))
-            return series if ordered else series.astype(object)
-        case list():
-            return list(map(_to_pandas, value))
-    return value
-
-
-def _from_pandas(series: Any) -> Value:
-    import pandas as pd
-
-    if isinstance(series.dtype, np.dtype) and series.dtype.kind != "O":
-        return from_array(series.to_numpy())
-    codes, uniques = pd.factorize(series, sort=True)
-    found = Labels(codes, list(map(plain, uniques)), getattr(series.dtype, "ordered", False))
-    if not all(isinstance(level, int | float) for level in found.levels):
-        return found
-    is_logical = all(isinstance(level, bool) for level in found.levels)
-    return Numbers(found.look_up(found.levels), "logical" if is_logical else "real")

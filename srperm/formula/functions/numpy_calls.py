@@ -1,17 +1,16 @@
-"""NumPy's functions, from a fixed list of those that only compute."""
+"""The functions of NumPy that have a rule of their own for missing values."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
-from srperm.arrays import Array, Bools
 from srperm.formula import comparisons, operators
 from srperm.formula.conversions import dates, floats, missing_in, missing_in_any
-from srperm.formula.functions import numeric
-from srperm.formula.values import Basis, Dates, Kind, Labels, Numbers, Source, Value, truth
+from srperm.formula.functions import numeric, unlisted
+from srperm.formula.functions.objects import Held, blanked, flat, from_array
+from srperm.formula.values import Basis, Dates, Labels, Numbers, Source, Value, truth
 
 
 def names(listed: str, prefix: str = "") -> set[str]:
@@ -30,7 +29,6 @@ _NUMPY_SUMMARIES |= names("average amin amax ptp count_nonzero unique")
 _NUMPY_OTHERS = names(
     "nan_to_num fmin fmax isfinite roll nancumsum argsort linspace arange gradient"
 )
-_KINDS: dict[str, Kind] = {"b": "logical", "f": "real"}
 
 
 def _select(tests: list[Value], choices: list[Value], default: Value = 0) -> Value:
@@ -75,7 +73,9 @@ def find_numpy(name: str) -> Callable[..., Value] | None:
     function = vars(np).get(name)
     is_ufunc = isinstance(function, np.ufunc) and function.signature is None and function.nout == 1
     is_listed = name in _NUMPY_BY_ROW | _NUMPY_SUMMARIES | _NUMPY_OTHERS
-    return partial(_call_numpy, name) if is_ufunc or is_listed else None
+    return (
+        partial(_call_numpy, name) if is_ufunc or is_listed else unlisted.find_numpy(f"np.{name}")
+    )
 
 
 def _call_numpy(name: str, /, *arguments: Value, **options: Value) -> Value:
@@ -85,14 +85,17 @@ def _call_numpy(name: str, /, *arguments: Value, **options: Value) -> Value:
         raise TypeError("it is given an argument that it has no use for here")
     if name in ("arange", "linspace") and np.abs(arguments).max() > operators.MAX_SEQUENCE:
         raise ValueError(f"a range must have at most {operators.MAX_SEQUENCE:,} values")
-    lost = missing_in_any(_flat([*arguments, *options.values()]))
+    given = flat([*arguments, *options.values()])
+    if any(isinstance(value, Basis | Held) for value in given):
+        return unlisted.call(function, *arguments, **options)
+    lost = missing_in_any(given)
     summarises = name in _NUMPY_SUMMARIES and "axis" not in options
     kept = ~lost if summarises else slice(None)
 
     def convert(value: Value) -> Any:
         if isinstance(value, list):
             return list(map(convert, value))
-        if isinstance(value, Source | Numbers | Labels | Dates | Basis):
+        if isinstance(value, Source | Numbers | Labels | Dates):
             return floats(value)[kept].copy()  # Some of these functions can write in place.
         return float(value) if is_ufunc else value
 
@@ -102,31 +105,3 @@ def _call_numpy(name: str, /, *arguments: Value, **options: Value) -> Value:
         return result.tolist()
     found = from_array(result)
     return found if name in _NUMPY_OTHERS | _NUMPY_SUMMARIES else blanked(found, lost)
-
-
-def _flat(values: list[Value]) -> list[Value]:
-    flat = []
-    for value in values:
-        parts = [*value, *value.values()] if isinstance(value, dict) else value
-        flat += _flat(parts) if isinstance(parts, list) else [value]
-    return flat
-
-
-def from_array(values: Array) -> Value:
-    """What NumPy or pandas returned, as a value."""
-    if values.ndim != 1:
-        raise ValueError("it does not give one value for each row")
-    if values.dtype.kind == "M":
-        return Dates(values)
-    if values.dtype.kind == "m":
-        return Numbers(values / np.timedelta64(1, "D"))
-    return Numbers(values.astype(float), _KINDS.get(values.dtype.kind, "whole"))
-
-
-def blanked(value: Value, lost: Bools) -> Value:
-    """The value, made missing where `lost`."""
-    if isinstance(value, Labels):
-        return replace(value, codes=np.where(lost, -1, value.codes))
-    if isinstance(value, Numbers):
-        return replace(value, values=np.where(lost, np.nan, value.values))
-    return value
