@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Unpack
 
-from srperm.design.advice import warn_of_panel
 from srperm.design.assembly import build_sample
+from srperm.design.panel_advice import warn_of_panel
 from srperm.design.sample import Sample
 from srperm.fitted import Fit
 from srperm.methods import METHODS

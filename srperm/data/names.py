@@ -2,7 +2,7 @@
 
 import difflib
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 def name_key(name: str) -> str:
@@ -31,3 +31,8 @@ def listing(items: Iterable[str], limit: int = 5) -> str:
     if len(first) >= limit:
         return f"{', '.join(first[:limit])} and {len(first) + 1 - limit:,} more"
     return f"{', '.join(first)} and {last}" if first else last
+
+
+def spell_names(names: Sequence[str]) -> str:
+    """One name or several, as an argument."""
+    return repr(names[0]) if len(names) == 1 else repr(list(names))

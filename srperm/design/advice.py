@@ -1,11 +1,12 @@
 """Remedies for a design with little to permute. Each is offered only where it would work."""
 
-import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
+from srperm.data.names import spell_names
 from srperm.design.groups import Groups, crossed, one_group
+from srperm.design.panel_advice import panel_call
 from srperm.design.regression import Regression
 from srperm.design.sample import Sample
 
@@ -88,68 +89,6 @@ def ask_for_strata(sample: Sample, effects: Sequence[str]) -> str:
         f"the formula has several fixed effects ({', '.join(effects)}), and only you know within "
         f"which of them lots were drawn; {remedy}."
     )
-
-
-def warn_of_panel(sample: Sample, method: str) -> str | None:
-    """A warning for a method that is given a panel's rows with no clusters."""
-    if sample.clusters is not None or not (call := panel_call(sample)):
-        return None
-    return (
-        f"this looks like a panel, but method {method!r} takes its rows as independent, and so can "
-        f"reject far too often; to permute whole treatment paths, {call}."
-    )
-
-
-def panel_call(sample: Sample) -> str | None:
-    """The call for a panel, if two fixed effects look like units and periods."""
-    if sample.period is not None or len(sample.assigned) > 1 or sample.endog is not None:
-        return None
-    names = sample.control_names[len(sample.controls) :]
-    pairs = itertools.permutations(zip(names, sample.factors, strict=False), 2)
-    found = [
-        (_most_switches(sample, unit, period), -unit.count, unit_name, period_name)
-        for (unit_name, unit), (period_name, period) in pairs
-        if _is_panel(sample, unit, period)
-    ]
-    if not found:
-        return None
-    *_, unit_name, period_name = min(found)
-    return spell_panel_call(sample.call.formula, sample.call.tested_columns, unit_name, period_name)
-
-
-def spell_panel_call(formula: str | None, treatment: Sequence[str], unit: str, period: str) -> str:
-    """The call that treats two columns as a panel's units and periods."""
-    if formula is None:
-        return f"pass {unit} as clusters= and {period} as period=, in place of strata"
-    return (
-        f"call from_formula({formula!r}, data, treatment={spell_names(treatment)}, "
-        f"clusters={unit!r}, period={period!r})"
-    )
-
-
-def spell_names(names: Sequence[str]) -> str:
-    """One name or several, as an argument."""
-    return repr(names[0]) if len(names) == 1 else repr(list(names))
-
-
-def _is_panel(sample: Sample, unit: Groups, period: Groups) -> bool:
-    """Whether X changes over time, differs between units, and has one value in each cell."""
-    if sample.clusters is not None and not (
-        sample.clusters.count == unit.count and unit.holds_constant(sample.clusters.codes)
-    ):
-        return False
-    x, cells = sample.assigned.values[0], unit.split_by([period.codes])
-    is_filled = 2 * cells.count >= unit.count * period.count
-    moves = unit.varies(x).any() and period.varies(x).any()
-    return bool(is_filled and moves and cells.holds_constant(x))
-
-
-def _most_switches(sample: Sample, unit: Groups, period: Groups) -> int:
-    """How often a path changes, with periods in order of appearance. Real ones do so seldom."""
-    order = np.lexsort((period.codes, unit.codes))
-    x, units = sample.assigned.values[0, order], unit.codes[order]
-    changes = np.bincount(units[1:], (x[1:] != x[:-1]) & (units[1:] == units[:-1]))
-    return int(changes.max())
 
 
 def _as_covariates(sample: Sample, names: Sequence[str]) -> str:

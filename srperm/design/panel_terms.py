@@ -10,17 +10,21 @@ from srperm.design.treatment import TreatmentTerm
 def path_terms(
     sample: Sample, terms: Sequence[TreatmentTerm]
 ) -> tuple[Sample, list[TreatmentTerm]]:
-    """Leave out what the clusters' effects absorb, as they do `treated` in ``treated * post``.
+    """Leave out what the two-way effects absorb, as they do both halves of ``treated * post``.
 
     A moderator travels with the path, so it must be the same for every cluster of a stratum.
     """
     clusters, period, names = sample.clusters, sample.period, sample.x.names
     if clusters is None or period is None:
         return sample, list(terms)
-    kept = [j for j, x in enumerate(sample.x.values) if not clusters.holds_constant(x)]
+    times = sample.strata.split_by([period.values])
+    kept = [
+        j
+        for j, x in enumerate(sample.x.values)
+        if not (clusters.holds_constant(x) or times.holds_constant(x))
+    ]
     if not kept:
         kept = list(range(len(terms)))
-    times = sample.strata.split_by([period.values])
     for name, moderator in ((names[j], m) for j in kept for m in terms[j].moderators):
         if not times.holds_constant(moderator.values):
             raise ValueError(
@@ -29,7 +33,9 @@ def path_terms(
                 "at a time."
             )
     notes = tuple(
-        f"the clusters' effects absorb {name}." for j, name in enumerate(names) if j not in kept
+        f"the effects of clusters and periods absorb {name}."
+        for j, name in enumerate(names)
+        if j not in kept
     )
     sample = replace(sample, x=sample.x.take(kept), notes=sample.notes + notes)
     return sample, [terms[j] for j in kept]

@@ -1,6 +1,6 @@
 """The validated data of one analysis."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -78,6 +78,7 @@ class Call:
     formula: str | None = None
     tested_columns: tuple[str, ...] = ()  # The data's columns behind the tested terms.
     treatment: tuple[str, ...] = ()
+    behind: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # Each column of X's own.
 
 
 @dataclass(frozen=True)

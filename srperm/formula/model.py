@@ -50,6 +50,12 @@ class Analysis:
             request.settings.assignments is not None,
         )  # fmt: skip
 
+    @property
+    def panel(self) -> list[str]:
+        """The names of a panel's clusters and periods, where they were given as names."""
+        given = [self.extras.get("clusters"), self.extras.get("period")]
+        return [] if given[1] is None else [name for name in given if isinstance(name, str)]
+
 
 def build_model(formula: str, analysis: Analysis) -> "Model":
     """The model of a formula with one outcome."""
@@ -78,7 +84,7 @@ class Model:
         self.specification, self._analysis = specification, analysis
         treatment = analysis.treatment
         if treatment:
-            self._roles = roles_by_treatment(specification, treatment)
+            self._roles = roles_by_treatment(specification, treatment, analysis.panel)
             if specification.endogenous:
                 roles_by_test(specification, analysis.test)
         else:
@@ -92,6 +98,7 @@ class Model:
             for text in self.empty_arms.values()
             if text.endswith("complete rows")
         ]
+        self._behind: dict[str, tuple[str, ...]] = {}
         self.pooled = self._assemble()
         if treatment and self.pooled.period is not None:
             self.pooled, self.terms = path_terms(self.pooled, self.terms)
@@ -109,7 +116,7 @@ class Model:
         found = [j for name in test for j in self.treatments.find(name, self.empty_arms)]
         wanted = dict.fromkeys(self.treatments.coefficients[j].name for j in found)
         for name in wanted.keys() - set(names):
-            raise ValueError(f"{name!r} cannot be tested, as the clusters' effects absorb it.")
+            raise ValueError(f"{name!r} cannot be tested, as the panel's effects absorb it.")
         return list(map(names.index, wanted))
 
     def sample(self, request: Request, chosen: Sequence[int] | None = None) -> Sample:
@@ -168,6 +175,7 @@ class Model:
         columns: list[Column] = []
         for term in terms:
             columns += [coefficient.column for coefficient in self._frame.expand(term)]
+            self._behind = dict.fromkeys((c.name for c in columns), term.columns) | self._behind
             if len(columns) > MAX_TESTED:
                 raise ValueError(
                     f"the tested terms have over {MAX_TESTED} coefficients; name fewer with test=."
@@ -197,6 +205,6 @@ class Model:
         sample = build_sample("raise", **{key: parts for key, parts in columns.items() if parts})
         kept, treatment = self._frame.kept, tuple(self._analysis.treatment)
         behind = dict.fromkeys(name for term in self._roles.permuted for name in term.columns)
-        call = Call(self.specification.text, treatment or tuple(behind), treatment)
+        call = Call(self.specification.text, treatment or tuple(behind), treatment, self._behind)
         index = self._analysis.evaluator.table.index
         return replace(sample, kept=None if kept.all() else kept, index=index, call=call)

@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from srperm.data.names import in_formula, nearest
-from srperm.design.advice import spell_names
+from srperm.data.names import in_formula, nearest, spell_names
 from srperm.formula.specification import Specification, find_terms
 from srperm.formula.terms import Term
 
@@ -48,14 +47,19 @@ def roles_by_test(specification: Specification, test: list[str]) -> Roles:
     return Roles(specification.instruments, specification.regressors, [])
 
 
-def roles_by_treatment(specification: Specification, treatment: list[str]) -> Roles:
-    """An experiment's reading: terms built from `treatment` are permuted, the rest adjusted for."""
+def roles_by_treatment(
+    specification: Specification, treatment: list[str], panel: Sequence[str] = ()
+) -> Roles:
+    """An experiment's reading: terms built from `treatment` are permuted, the rest adjusted for.
+
+    `panel` names the clusters and periods, from which a path may be spelt out.
+    """
 
     def built(terms: list[Term]) -> list[Term]:
         return [term for term in terms if set(term.columns) & set(treatment)]
 
     regressors, instruments = specification.regressors, specification.instruments
-    for term in built(specification.fixed_effects):
+    for term in built([t for t in specification.fixed_effects if t.label not in panel]):
         raise ValueError(
             f"the fixed effect {term.label} is built from the treatment, so it would move with the "
             "assignment; write it before the bar."

@@ -41,7 +41,7 @@ def table(
     >>> data = srperm.datasets.star().query("grade == '2'")
     >>> results = srperm.table("c(math, read) ~ small | school", data, treatment="small", rng=1)
     >>> results.tidy()[["outcome", "estimate", "pvalue"]].round(4).to_numpy().tolist()
-    [['math', 11.5361, 0.0155], ['read', 11.7087, 0.0055]]
+    [['math', 11.5364, 0.0155], ['read', 11.7095, 0.0055]]
     """
     from srperm.formula.model import Analysis
     from srperm.tables.family import Family, Question

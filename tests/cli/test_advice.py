@@ -100,6 +100,30 @@ def test_two_way_effects_get_the_call_for_a_panel(panel, effects, options):
     assert_works(eval(call, {"from_formula": srperm.from_formula, "data": panel}))
 
 
+@pytest.mark.parametrize(
+    ("terms", "options"),
+    [
+        ("income + law", {}),
+        ("income + law", {"test": "law"}),
+        ("early * late", {}),
+        ("early * late + income", {"test": "early:late"}),
+        ("early * late", {"treatment": "early"}),
+        ("I(early * late)", {}),
+        ("I(state < 9 & year > 2002) + income", {}),
+    ],
+)
+def test_the_call_for_a_panel_works_however_the_treatment_is_spelt(panel, terms, options):
+    data = panel.assign(early=(panel.state < 9) * 1, late=(panel.year > 2002) * 1)
+    data["income"] = np.random.default_rng(1).normal(size=len(data))
+    formula = f"y ~ {terms} | state + year"
+    (call,) = re.findall(r"from_formula\(.*\)", said(srperm.from_formula, formula, data, **options))
+    fit = eval(call, {"from_formula": srperm.from_formula, "data": data})
+    x = data.law if "law" in terms else data.early * data.late
+    others = pd.get_dummies(data[["state", "year"]].astype(str)).assign(income=data.income)
+    matrix = np.c_[x, others if "income" in terms else others.drop(columns="income")].astype(float)
+    assert fit.estimate == pytest.approx(np.linalg.lstsq(matrix, data.y)[0][:1])
+
+
 def test_the_command_gives_that_call_as_a_command(run, panel, tmp_path):
     panel.to_csv(path := tmp_path / "my laws.csv", index=False)
     _, _, warning = run("test", path, "y ~ law | state + year")

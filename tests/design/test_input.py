@@ -217,8 +217,9 @@ def test_one_sided_tests_are_refused_with_instruments_and_by_pr_and_cp():
 
 @pytest.mark.parametrize("method", ["pc", "pr", "cp", "sign", "f", "hc0", "hc1", "hc3"])
 def test_an_option_that_a_method_cannot_honour_is_an_error(method):
-    refused = [{"endog": Y}, {"n_bins": 2}, {"estimand": "ate"}, {"assignments": np.eye(8)}]
-    refused += [{"clusters": range(8)}, {"weights": Y}] * (method[0] not in "fh")
+    refused = [{"endog": Y}, {"n_bins": 2}, {"assignments": np.eye(8)}]
+    if method[0] not in "fh":
+        refused += [{"clusters": range(8)}, {"weights": Y}, {"estimand": "ate"}]
     refused += [{"randomized": True}] * (method != "pc")
     refused += (
         [{"executor": ThreadPoolExecutor()}] if method[0] in "fh" else [{"X": NAMED[["a", "b"]]}]
