@@ -39,9 +39,8 @@ CASES += [(10**6, 1000, None)]
 
 def scaled(time_for: Callable[[int], float], size: int) -> float:
     """The seconds for `SIZE` permutations, from the times for very few and for about `size`."""
+    time_for(FEW)  # A first call loads and compiles.
     size, least = min(max(size, 12), SIZE), time_for(FEW)
-    if least < 2:  # Then a first call's loading and compiling could be much of it.
-        least = time_for(FEW)
     return least + (time_for(size) - least) * (SIZE - FEW) / (size - FEW)
 
 

@@ -29,6 +29,7 @@ CASES = {
     "blocks of 6, continuous X": (lambda: simulated(N, N // 6), 10_000),
     "strata of 30, half treated": (lambda: simulated(N, N // 30, 0.5), 10_000),
     "one huge stratum among pairs": (among_pairs, 10_000),
+    "2 strata, 1 in 10,000 treated": (lambda: simulated(10**6, 2, 0.0001), 10_000),
     "2 strata, 1 in 1,000 treated": (lambda: simulated(10**6, 2, 0.001), 10_000),
     "2 strata, 1 in 100 treated": (lambda: simulated(10**6, 2, 0.01), 10_000),
     "1,000 strata, a tenth treated": (lambda: simulated(10**6, 1000, 0.1), 599),

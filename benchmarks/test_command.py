@@ -12,12 +12,12 @@ import pytest
 
 import srperm
 from benchmarks.data import simulated
-from srperm.cli.main import read_input
 from srperm.cli.parser import parse_arguments
+from srperm.cli.reading import read_input
 
 
 @pytest.mark.parametrize(
-    ("compiled", "target"), [(True, 2), (False, 15)], ids=["compiled", "first-time"]
+    ("compiled", "target"), [(True, 2), (False, 5)], ids=["compiled", "first-time"]
 )
 def test_demo(compiled, target, tmp_path, race, report):
     def demo():

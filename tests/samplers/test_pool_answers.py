@@ -263,6 +263,12 @@ def test_auto_shuffles_where_pools_cannot_pay(strata, monkeypatch):
     assert srperm.fit(y, x, strata=strata, sampler="pooled").sampler == "pooled"
 
 
+@pytest.mark.parametrize(("n_treated", "expected"), [(100, "shuffle"), (5000, "pooled")])
+def test_auto_shuffles_a_treatment_so_rare_that_pools_need_rechecking(n_treated, expected):
+    y = np.random.default_rng(0).normal(size=200_000)
+    assert srperm.fit(y, np.arange(y.size) < n_treated, progress=False).sampler == expected
+
+
 def test_a_design_that_can_be_enumerated_stays_enumerated(traffic):
     fit = srperm.fit(traffic["cdthrte"], traffic["copen"], traffic["cadmn"], sampler="pooled")
     assert (fit.exact, fit.sampler, fit.test().pvalue_se) == (True, "shuffle", 0)

@@ -30,6 +30,17 @@ def pooling(pools: Pools, n_members: int, tested: Tested) -> Floats:
     return extra * per_row * rows + (8e-10 + 5e-10 * n_sums) * n_members
 
 
+def rechecking(tested: Tested, n_members: int, seconds: float) -> float:
+    """The time to settle doubtful members, after pools that took `seconds` to fill.
+
+    With a rare treatment, many members treat no unit that was in fact treated. Their sums along
+    the slope nearly vanish, so that rounding could decide them.
+    """
+    layout = tested.layout
+    n_doubtful = n_members * np.exp(-(layout.n_moved**2 / layout.sizes).sum())
+    return float(min(n_doubtful * summing(layout.sizes, 1).sum(), PRECISE * seconds))
+
+
 def shuffling(tested: Tested, n_members: int) -> Floats:
     """Each stratum's time for all members."""
     sizes, n_moved, k = tested.layout.sizes, tested.layout.n_moved, len(tested.x)

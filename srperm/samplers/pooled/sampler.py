@@ -33,8 +33,9 @@ def plan_pools(tested: Tested, size: int) -> Plan:
     n_rounds = count_rounds(sizes, size)
     n_members = -(-size // n_rounds)
     pools = size_pools(sizes, leverages, n_members)
-    savings = costs.shuffling(tested, size) - n_rounds * costs.pooling(pools, n_members, tested)
-    return Plan(pools, n_rounds, leverages, savings)
+    seconds = n_rounds * costs.pooling(pools, n_members, tested)
+    seconds *= 1 + costs.rechecking(tested, size, seconds.sum()) / seconds.sum()
+    return Plan(pools, n_rounds, leverages, costs.shuffling(tested, size) - seconds)
 
 
 class Pooled(WithinStrata):
