@@ -56,7 +56,7 @@ def test_colombia_beside_refitting(race, report):
     pyfixest, ritest = pytest.importorskip("pyfixest"), pytest.importorskip("ritest")
     as_it_is = pd.read_csv(os.environ["SRPERM_COLOMBIA"])
     data = pd.read_csv(os.environ["SRPERM_COLOMBIA"], na_values=[".d", ".r"]).dropna()
-    data = data.assign(b_treat=data["b_treat"].eq("Treatment") * 1).reset_index(drop=True)
+    data = data.assign(b_treat=data["b_treat"].eq("Treatment") * 1.0).reset_index(drop=True)
     model = pyfixest.feols(f"{COLOMBIA} | b_pair", data, vcov={"CRV1": "b_block"})
     options = {"treatment": "b_treat", "clusters": "b_block", "rng": 0, "threads": 1}
     refits = {"pyfixest": 30, "ritest-python": 300}

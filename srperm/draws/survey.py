@@ -8,7 +8,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from srperm.arrays import Bools, Floats
+from srperm.arrays import Array, Bools, Floats
 from srperm.draws.base import Block, Draws
 from srperm.engine.runner import Runner
 from srperm.kernels.supplied import add_differences
@@ -68,27 +68,34 @@ class Survey:
 def take_survey(draws: Draws, x: Floats, runner: Runner) -> Survey:
     """Read every draw once, and refuse any value that is not a finite number."""
 
-    def work(rows: slice) -> Callable[[Block], tuple[Floats, Floats]]:
+    def work(rows: slice) -> Callable[[Block], tuple[Array, Array]]:
         return partial(_differences, x[rows])
 
     by_row, by_draw = np.zeros((2, x.size)), np.zeros((2, draws.count))
     with closing(draws.visit(work, runner)) as results:
         for tile, (of_rows, of_draws) in results:
-            if not (is_sound := of_draws[1] < _LARGEST_SQUARE).all():
+            if not (is_sound := of_draws[1] < np.float64(_LARGEST_SQUARE)).all():
                 _refuse(draws, tile.draws.start + int(is_sound.argmin()))
             by_row[:, tile.rows] += of_rows
             by_draw[:, tile.draws] += of_draws
     return Survey(x, by_row, by_draw)
 
 
-def _differences(x: Floats, block: Block) -> tuple[Floats, Floats]:
-    of_rows, of_draws = np.zeros((2, x.size)), np.zeros((2, block.n_draws))
-    zeros = np.zeros(block.n_draws)
+def _differences(x: Floats, block: Block) -> tuple[Array, Array]:
+    x = x.astype(np.float32) if _counts_exactly(x, block.values) else x
+    of_rows, of_draws = np.zeros((2, x.size), x.dtype), np.zeros((2, block.n_draws), x.dtype)
+    zeros = np.zeros(block.n_draws, x.dtype)
     if block.by_rows:
         add_differences(block.values, x, zeros, of_rows, of_draws)
     else:
         add_differences(block.values, zeros, x, of_draws, of_rows)
     return of_rows, of_draws
+
+
+def _counts_exactly(x: Floats, values: Array) -> bool:
+    """Whether every sum is a count that single precision, which is twice as quick, can hold."""
+    is_small = values.dtype == np.uint8 and max(values.shape) <= 2**24
+    return bool(is_small and values.max(initial=0) <= 1 and ((x == 0) | (x == 1)).all())
 
 
 def _refuse(draws: Draws, j: int) -> NoReturn:

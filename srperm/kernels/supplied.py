@@ -14,19 +14,21 @@ CHUNK = 512  # The sums of this many draws stay in the nearest cache.
 
 
 @sum_kernel
-def add_differences(x: Array, down: Floats, across: Floats, lines: Floats, places: Floats) -> None:
-    """Add Σd and Σd² of d = x[i, j] - down[i] - across[j] to `lines` by i, and `places` by j."""
+def add_differences(x: Array, down: Array, across: Array, lines: Array, places: Array) -> None:
+    """Add Σd and Σd² of d = x[i, j] - down[i] - across[j] to `lines` by i, and `places` by j.
+
+    The sums are taken in the precision of the last four arguments.
+    """
     totals, squares = places[0], places[1]
     for i in range(x.shape[0]):
-        line, offset, total, square = x[i], down[i], 0.0, 0.0
+        line, offset, total, square = x[i], down[i], lines[0, i], lines[1, i]
         for j in range(line.size):
             d = line[j] - (offset + across[j])
             total += d
             square += d * d
             totals[j] += d
             squares[j] += d * d
-        lines[0, i] += total
-        lines[1, i] += square
+        lines[0, i], lines[1, i] = total, square
 
 
 @sum_kernel

@@ -17,7 +17,8 @@ import pytest
 import srperm
 from srperm.design.assembly import build_sample
 from srperm.design.variance import standard_error
-from srperm.draws import matrix
+from srperm.draws import matrix, survey
+from srperm.draws.base import Block
 from srperm.engine import runner
 from srperm.mechanisms import choose_mechanism
 from srperm.options import read_options
@@ -134,6 +135,17 @@ def test_any_container_gives_the_same_test(container):
     data = small_trial(3, n_draws=40)
     fit = srperm.fit(**data | {"assignments": container(data["assignments"])})
     assert t_values(fit) == pytest.approx(naive.supplied(**data)[1])
+
+
+@pytest.mark.parametrize("by_rows", [True, False])
+@pytest.mark.parametrize(("top", "shift"), [(1, 0), (1, 0.1), (255, 0)])
+def test_the_first_pass_over_bytes_loses_no_precision(top, shift, by_rows):
+    draws = np.random.default_rng(0).integers(0, top + 1, (3001, 40), np.uint8)
+    x = (draws[:, 0] > 0) + float(shift)
+    d = draws - x[:, np.newaxis]
+    found = survey._differences(x, Block.of(draws if by_rows else draws.T, by_rows))
+    for sums, axis in zip(found, (1, 0), strict=True):
+        np.testing.assert_allclose(sums, [d.sum(axis), (d * d).sum(axis)], 1e-12, 1e-10)
 
 
 def test_a_function_gives_the_test_of_its_draws_and_each_is_made_twice():
