@@ -2,7 +2,8 @@
 
     python scripts/size_experiments.py [--replications 2000]
 
-Each row is the share of simulated trials that reject at 5%. Every test has 200 arrangements.
+Each row is the share of simulated trials that reject at 5%. A test has 200 arrangements, and a
+table 1,000, as a q-value over ten outcomes needs p-values below 1/200.
 """
 
 import argparse
@@ -15,7 +16,7 @@ import pandas as pd
 
 import srperm
 
-ALPHA, ARRANGEMENTS = 0.05, 200
+ALPHA, ARRANGEMENTS, TABLE_ARRANGEMENTS = 0.05, 200, 1000
 Rng = np.random.Generator
 
 
@@ -138,7 +139,7 @@ def family_wise_errors(replications: int) -> np.ndarray:
         outcomes[:, 5:][rng.random((100, 5)) < 0.1] = np.nan
         data[names] = outcomes + data[["z"]].to_numpy()
         table = srperm.table(
-            formula, data, treatment="t", n_permutations=ARRANGEMENTS, rng=rng, threads=1
+            formula, data, treatment="t", n_permutations=TABLE_ARRANGEMENTS, rng=rng, threads=1
         ).tidy()
         rejected[0] += (table.estimate.abs() > 1.96 * table.se).any()
         rejected[1:] += (table[["pvalue", "pvalue_wy", "qvalue"]] <= ALPHA).any().to_numpy()
