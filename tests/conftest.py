@@ -1,6 +1,7 @@
 """Settings that must come before Numba is imported, and the bundled data as fixtures."""
 
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -16,6 +17,14 @@ os.environ["MPLBACKEND"] = "Agg"
 def pytest_configure(config):
     # Set here, since naming our category in pyproject.toml would import Numba too early.
     config.addinivalue_line("filterwarnings", "error::srperm.InferenceWarning")
+
+
+@pytest.fixture
+def interruptible():
+    """Let Ctrl-C raise even in a background job, which a shell starts with SIGINT ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture

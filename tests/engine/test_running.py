@@ -154,6 +154,7 @@ def test_python_threads_and_a_forked_pool(layer):
 
 
 @pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.usefixtures("interruptible")
 def test_ctrl_c_abandons_the_work_and_leaves_the_library_usable(threads, monkeypatch):
     data, calls = normal_design(0, 20_000), []
     expected = srperm.fit(**data, rng=0, n_permutations=99).test().pvalue

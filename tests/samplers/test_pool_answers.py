@@ -221,6 +221,7 @@ def test_a_task_carries_only_its_own_strata(monkeypatch):
     assert len(sent) > 2 and sum(sent) < 1.05 * 24 * 200_000
 
 
+@pytest.mark.usefixtures("interruptible")
 def test_progress_is_shown_and_ctrl_c_stops_the_work(monkeypatch, capsys):
     data, calls, original = normal_design(0, 5000, 50), [], job.PoolJob.transform
     srperm.fit(**data, sampler="pooled", progress=True)
