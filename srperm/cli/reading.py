@@ -30,14 +30,15 @@ def read_input(args: argparse.Namespace) -> "Table":
     """The columns that the formula, or each of several, and the options name."""
     from srperm.data.files import Hints, read_table
     from srperm.formula.specification import parse
-    from srperm.formula.tree import CONSTANTS
+    from srperm.formula.tree import constant_named
 
     formulas = [parse(formula) for formula in _listed(args.formula)]
     named = [name for option in _COLUMN_OPTIONS for name in _listed(getattr(args, option, None))]
     used = dict.fromkeys([*(name for formula in formulas for name in formula.columns), *named])
     # Inside an expression, T, F and pi are constants unless the file has such a column.
     alone = {f.column for formula in formulas for term in formula.terms for f in term.factors}
-    optional = tuple(name for name in used if name in CONSTANTS and name not in {*alone, *named})
+    constants = (name for name in used if constant_named(name) is not None)
+    optional = tuple(name for name in constants if name not in {*alone, *named})
     hints = Hints(args.encoding, args.decimal, frozenset(args.na), args.sheet, optional)
     return read_table(args.file, [name for name in used if name not in optional], hints)
 

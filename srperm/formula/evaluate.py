@@ -12,10 +12,9 @@ from srperm.formula import operators
 from srperm.formula.conversions import at_rows, floats, numbers
 from srperm.formula.functions import find_function, unlisted
 from srperm.formula.functions.methods import find_method
-from srperm.formula.functions.objects import Held
+from srperm.formula.functions.objects import Held, by_position
 from srperm.formula.levels import is_date
 from srperm.formula.tree import (
-    CONSTANTS,
     Call,
     Collection,
     Index,
@@ -24,9 +23,11 @@ from srperm.formula.tree import (
     Name,
     Node,
     Operation,
+    Slice,
     Spread,
     children,
     column_of,
+    constant_named,
     walk,
 )
 from srperm.formula.values import Numbers, Source, Value
@@ -57,11 +58,17 @@ def _value(node: Node, table: Table, notes: list[str]) -> Value:
     if isinstance(node, Literal):
         return node.value
     if (name := node.name if isinstance(node, Name) else column_of(node)) is not None:
-        is_constant = isinstance(node, Name) and not node.quoted and name in CONSTANTS
-        if is_constant and name not in table.names:
-            return CONSTANTS[name]
+        constant = constant_named(name) if isinstance(node, Name) and not node.quoted else None
+        if constant is not None and name not in table.names:
+            if name[0].isdigit():
+                notes.append(
+                    f"{name} is read as the number {constant}, as no column has that name."
+                )
+            return constant
         return Source(table.column(name), notes)
     parts = [_value(child, table, notes) for child in children(node)]
+    if isinstance(node, Call) and node.function in ("C", "factor") and node.arguments:
+        parts[0] = by_position(parts[0], table.n_rows)
     try:
         return _as_constant(_apply(node, parts))
     except _FAILURES as error:
@@ -80,8 +87,10 @@ def _apply(node: Node, parts: list[Value]) -> Value:
             if keys:
                 return dict(zip(parts[: len(keys)], parts[len(keys) :], strict=True))
             return parts[0] if brackets == "{}" and len(parts) == 1 else parts
-        case Index():
-            return _select(*parts)
+        case Index(target, rows):
+            return _select(parts[0], parts[1], _is_python(target, rows))
+        case Slice(bounds):
+            return slice(*bounds)
         case Spread():
             return _items(*parts)
     assert isinstance(node, Call | Method)
@@ -111,11 +120,21 @@ def _items(value: Value) -> list[Value]:
     return value if isinstance(value, list) else floats(value).tolist()
 
 
-def _select(value: Value, rows: Value) -> Value:
+def _is_python(target: Node, rows: Node) -> bool:
+    """Whether an index could not be R's, which counts from 1 and includes the end of a range."""
+    is_open = isinstance(rows, Slice) and (None in rows.bounds or len(rows.bounds) > 2)
+    is_numpy = isinstance(target, Call) and target.function.startswith("np.")
+    return is_open or is_numpy or isinstance(target, Method)
+
+
+def _select(value: Value, rows: Value, is_python: bool) -> Value:
     """``y[t == 0]``, as in ``y - mean(y[t == 0])``. R and Python disagree on what ``y[1]`` is."""
-    if isinstance(value, Held) or (type(rows) is int and rows == 0):
+    is_positions = isinstance(rows, int | float | list | slice)
+    if is_python and isinstance(rows, list) and any(isinstance(axis, slice) for axis in rows):
+        rows = tuple(rows)
+    if isinstance(value, Held) or (is_python and is_positions) or (type(rows) is int and rows == 0):
         return unlisted.index(value, rows)
-    if isinstance(rows, int | float | list) or (chosen := numbers(rows)).kind != "logical":
+    if is_positions or (chosen := numbers(rows)).kind != "logical":
         raise TypeError("only a condition may stand in square brackets, as in mean(y[t == 0])")
     return at_rows(value, np.flatnonzero(chosen.values == 1))
 

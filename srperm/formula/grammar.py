@@ -5,6 +5,7 @@ import math
 import re
 import warnings
 from dataclasses import replace
+from itertools import takewhile
 from typing import NoReturn, TypeVar
 
 from srperm.formula.tokens import Token, tokenize
@@ -21,6 +22,7 @@ from srperm.formula.tree import (
     Name,
     Node,
     Operation,
+    Slice,
     Spread,
 )
 
@@ -38,6 +40,7 @@ _METHOD = re.compile(r"(.*?)\.((?:str\.|dt\.|cat\.)?[^.]+)")
 _ATTRIBUTE = re.compile(r"(.+)\.(dt\.(?:year|quarter|month|day|hour|weekday|dayof\w+)|cat\.codes)")
 _CONTRAST = re.compile(r"contr\.\w+|Treatment|Sum|Helmert|Diff|Poly")
 _TYPE = re.compile(r"(?:np\.)?((?:int|float|bool|str)\d*)_?")
+_SLICE = re.compile(r"(?:-?[0-9]+)?(?::(?:-?[0-9]+)?){1,2}")
 _ADVICE = {
     "=": "write == to compare",
     "$": "write the column's name alone",
@@ -121,6 +124,11 @@ class _Parser:
             right = self.expression(power + (symbol != "**"))
             left = self.since(first, Operation(symbol, (left, right)))
             compared = power == COMPARISON
+        if weakest == 0 and self.accept("if"):
+            condition = self.expression(1)
+            if not self.accept("else"):
+                self.fail(_ADVICE["if"])
+            return self.since(first, Call("ifelse", (condition, left, self.expression())))
         return left
 
     def operand(self) -> Node:
@@ -131,14 +139,25 @@ class _Parser:
         node = self.since(first, self.atom())
         while True:
             if self.accept("["):
-                inside = self.bracketed("[")
-                assert isinstance(inside, Collection)
-                node = Index(node, inside.items[0] if len(inside.items) == 1 else inside)
+                axes = [self.axis()]
+                while self.accept(","):
+                    axes.append(self.axis())
+                self.close("[")
+                node = Index(node, axes[0] if len(axes) == 1 else Collection("()", tuple(axes)))
             elif self.next.kind == "name" and self.next.text.startswith("."):
                 node = self.method(node, self.take().text[1:])
             else:
                 return node
             node = self.since(first, node)
+
+    def axis(self) -> Node:
+        """What selects along one axis, within square brackets."""
+        ahead = (token.text for token in self.tokens[self.position :])
+        texts = list(takewhile(lambda text: text not in (",", "]"), ahead))
+        if not _SLICE.fullmatch(text := "".join(texts)):
+            return self.expression()
+        self.position += len(texts)
+        return Slice(tuple(int(bound) if bound else None for bound in text.split(":")), text=text)
 
     def negates(self) -> bool:
         """Whether `not` is the operator here, and no column's name."""

@@ -1,6 +1,7 @@
 """The tree of an expression, its operators, and how it is written in a coefficient's name."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -24,7 +25,13 @@ TAKE_FUNCTIONS = frozenset({"apply", "map", "transform", "agg", "aggregate", "pi
 
 # A column of the same name comes first. T, F and pi are common names, so they count as columns.
 RESERVED = {"TRUE": True, "FALSE": False, "NA": math.nan, "NaN": math.nan, "Inf": math.inf}
-CONSTANTS = RESERVED | {"T": True, "F": False, "pi": math.pi}
+_CONSTANTS = RESERVED | {"T": True, "F": False, "pi": math.pi}
+_NUMERAL = re.compile(r"0[xX][0-9a-fA-F]+|0[oO][0-7]+|0[bB][01]+|[1-9][0-9]*(_[0-9]+)+")
+
+
+def constant_named(name: str) -> float | None:
+    """What a name such as `pi` or `0x10` stands for, if the data have no such column."""
+    return int(name, 0) if _NUMERAL.fullmatch(name) else _CONSTANTS.get(name)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,6 +93,13 @@ class Index(Node):
 
     target: Node
     rows: Node
+
+
+@dataclass(frozen=True)
+class Slice(Node):
+    """Python's ``start:stop:step`` of whole numbers, within square brackets."""
+
+    bounds: tuple[int | None, ...]
 
 
 @dataclass(frozen=True)
@@ -168,8 +182,12 @@ def spell(node: Node) -> str:
             return function + _spell_arguments(node)
         case Method(receiver, function):
             return f"{_within(receiver, _ATOM)}.{function}{_spell_arguments(node)}"
+        case Index(target, Collection("()", axes)):
+            return f"{_within(target, _ATOM)}[{', '.join(map(spell, axes))}]"
         case Index(target, rows):
             return f"{_within(target, _ATOM)}[{spell(rows)}]"
+        case Slice(bounds):
+            return ":".join("" if bound is None else str(bound) for bound in bounds)
         case Spread(values):
             return f"*{spell(values)}"
     assert isinstance(node, Collection)

@@ -11,6 +11,7 @@ from srperm.data.levels import object_array
 from srperm.data.table import as_table
 from srperm.formula.conversions import as_categories, gaps, labels, missing_in
 from srperm.formula.evaluate import evaluate
+from srperm.formula.functions.objects import by_position
 from srperm.formula.levels import as_number, as_string
 from srperm.formula.terms import Factor
 from srperm.formula.tree import Call, Method, Node, column_of, walk
@@ -76,7 +77,7 @@ class Evaluator:
             column = replace(view(stored), name=factor.label)
             return Variable((column,), answers=_answers(stored, column) if use == "term" else ())
         notes: list[str] = []
-        value = evaluate(factor.node, self.table, notes)
+        value = by_position(evaluate(factor.node, self.table, notes), self.table.n_rows)
         if isinstance(value, Source):
             return Variable((replace(_protected(value.column, use), name=factor.label),))
         if use == "number" and isinstance(value, Labels | Dates):

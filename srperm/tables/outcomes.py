@@ -10,9 +10,8 @@ from srperm.design.sample import Sample
 from srperm.design.treatment import control_rows
 from srperm.formula.model import Analysis, Model
 from srperm.formula.specification import Specification, parse
+from srperm.formula.tree import constant_named
 from srperm.options import Request
-
-_CONSTANTS = ("T", "F", "pi")  # A formula may use these although no column has the name.
 
 
 @dataclass(frozen=True)
@@ -79,7 +78,7 @@ def read_outcomes(formulas: str | Sequence[str], analysis: Analysis) -> list[Out
     outcomes = []
     for whole in map(parse, listed):
         for name in whole.columns:
-            if name not in _CONSTANTS:
+            if constant_named(name) is None:
                 analysis.evaluator.table.column(name)
         design = _design(whole, analysis)
         for specification in map(whole.for_outcome, whole.outcomes):

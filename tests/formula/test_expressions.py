@@ -66,6 +66,17 @@ NAN = np.nan
         ("np.c_[x, gappy] @ [1, 2]", lambda d: d.x + 2 * d.gappy),
         ("np.vstack([x, w]).T.sum(axis=1)", lambda d: d.x + d.w),
         ("np.linalg.norm(np.c_[x, w], axis=1)", lambda d: np.hypot(d.x, d.w)),
+        ("x * 0x10 + 0b11 - 1_0", lambda d: d.x * 16 - 7),
+        ("1 + x if w.mean() > 0 else w", lambda d: 1 + d.x),
+        ("x if t == 1 else w if flag else 0", lambda d: np.where(d.t == 1, d.x, d.w * d.flag)),
+        ("x - x[:5].mean()", lambda d: d.x - d.x.iloc[:5].mean()),
+        ("x - x.to_numpy()[1:3].sum()", lambda d: d.x - d.x.iloc[1] - d.x.iloc[2]),
+        ("y - mean(y[dose %in% 1:2])", lambda d: d.y - d.y[d.dose > 0].mean()),
+        ("arm.str.upper().str[:2] == 'DR'", lambda d: d.arm == "drug"),
+        ("np.c_[x, w][:, 1]", lambda d: d.w),
+        ("x[::-1]", lambda d: d.x.to_numpy()[::-1]),
+        ("np.flip(x)", lambda d: d.x.to_numpy()[::-1]),
+        ("divmod(dose, 2)[1]", lambda d: d.dose % 2),
         ("np.maximum.accumulate(x)", lambda d: d.x.cummax()),
         ("np.int8(gappy > 0)", lambda d: (d.gappy > 0).where(d.gappy.notna())),
         ("np.all([gappy > 0, flag], 0)", lambda d: (d.flag & (d.gappy > 0)).mask(d.gappy.isna())),
@@ -83,6 +94,21 @@ def test_a_colon_on_the_left_and_a_basis_after_the_bar(trial):
 
     assert estimate("x:w ~ t") == pytest.approx(estimate("I(x * w) ~ t"))
     assert estimate("y ~ t | poly(dose, 2)") == pytest.approx(estimate("y ~ t | dose"))
+
+
+def test_a_term_may_be_made_from_the_order_of_the_rows():
+    data = {"y": [1.0, 3, 2, 6, 9, 7], "trend": range(6), "g": [1, 1, 1, 2, 2, 2]}
+    for made, named in (("np.arange(6)", "trend"), ("C(np.repeat([1, 2], 3))", "C(g)")):
+        fits = [srperm.from_formula(f"y ~ {term}", data) for term in (made, named)]
+        assert fits[0].estimate == pytest.approx(fits[1].estimate)
+        assert fits[0].test().pvalue == fits[1].test().pvalue
+
+
+def test_a_numeral_that_could_be_a_name_is_the_column_or_else_is_noted():
+    data = {"y": [1.0, 3, 2, 6], "x": [0, 1, 2, 4]}
+    assert values("x + 2019_20", data | {"2019_20": [1] * 4}).tolist() == [1, 2, 3, 5]
+    summary = srperm.from_formula("y ~ I(x + 2019_20)", data, method="hc1").summary()
+    assert "2019_20 is read as the number 201920" in " ".join(str(summary).split())
 
 
 def test_missing_conditions_follow_three_valued_logic():
@@ -144,6 +170,9 @@ def test_a_label_that_no_row_has_is_warned_of(trial):
         ("max(x, 0)", "pmax"),
         ("mean(x)", "one value for each row"),
         ("x[1]", "only a condition"),
+        ("x - mean(x[1:5])", "only a condition"),
+        ("x if flag", "write ifelse"),
+        ("np.arange(7)", "one value for each row"),
         ("x:w", r"write \* for a product"),
         ("log(x, bass=2)", "arguments do not fit log"),
         ("log(arm)", "cannot evaluate log\\(arm\\): column 'arm' must hold real numbers"),

@@ -101,7 +101,7 @@ def test_a_term_is_found_however_it_is_spelt(name, expected):
         ("y ~ x | 0 | d ~ z - 1", "removes the intercept"),
         ("y ~ I(x == 'a)", "close the quotation"),
         ("y ~ lgo(x)", r"lgo\(\) is not among the functions"),
-        ("y ~ np.load('f') + x", "constant"),
+        ("y ~ np.load('f') + x", "not among the functions"),
         ("y ~ x.to_csv('f')", "'to_csv' is not among"),
         ("y ~ " + "(" * 5000 + "x" + ")" * 5000, "nested too deeply"),
         ("y ~ I(" + " + ".join(["x"] * 5000) + ")", "nests over 200"),

@@ -27,6 +27,7 @@ _REFUSED = {
 
 def find_function(name: str) -> Function:
     """The function, or an error that says why there is none."""
+    name = "np.divmod" if name == "divmod" else name
     if found := FUNCTIONS.get(name) or numpy_calls.find_numpy(name):
         return found
     if name in _REFUSED:

@@ -42,6 +42,23 @@ def blanked(value: Value, lost: Bools) -> Value:
     return value
 
 
+def by_position(value: Value, n_rows: int) -> Value:
+    """A list, or a column out of its order, as one value for each row. Anything else is kept."""
+    if not isinstance(value, Held | list):
+        return value
+    import pandas as pd
+
+    item, lost = (
+        (value.item, value.lost) if isinstance(value, Held) else (value, np.zeros((), bool))
+    )
+    if isinstance(item, pd.Series):
+        fits = item.index.sort_values().equals(pd.RangeIndex(n_rows))
+    else:
+        fits = isinstance(item, list | np.ndarray) and len(item) == n_rows
+        fits = fits and all(map(np.isscalar, item))
+    return blanked(from_pandas(pd.Series(item)), lost) if fits else value
+
+
 def from_array(values: Array) -> Value:
     """What NumPy returned, as a value."""
     if values.ndim != 1:
