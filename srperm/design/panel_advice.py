@@ -65,12 +65,13 @@ def _paths(sample: Sample, unit: Groups, period: Groups) -> Iterator[tuple[int, 
     if 2 * cells.count < unit.count * period.count:
         return
     moving = [j for j in range(len(x)) if unit.varies(x[j]).any() and period.varies(x[j]).any()]
-    for j in moving:
-        is_alone = not any(
-            {*_columns(sample, i)} & {*_columns(sample, j)} for i in moving if i != j
-        )
-        if is_alone and cells.holds_constant(x[j]):
-            order = np.lexsort((period.codes, unit.codes))
-            path, units = x[j, order], unit.codes[order]
-            changes = np.bincount(units[1:], (path[1:] != path[:-1]) & (units[1:] == units[:-1]))
-            yield j, int(changes.max())
+    behind = {j: set(_columns(sample, j)) for j in moving}
+    alone = [j for j in moving if all(behind[j].isdisjoint(behind[i]) for i in moving if i != j)]
+    if not (paths := [j for j in alone if cells.holds_constant(x[j])]):
+        return
+    order = np.lexsort((period.codes, unit.codes))
+    units = unit.codes[order]
+    is_same_unit = units[1:] == units[:-1]
+    for j in paths:
+        path = x[j, order]
+        yield j, int(np.bincount(units[1:], (path[1:] != path[:-1]) & is_same_unit).max())

@@ -15,6 +15,7 @@ from srperm.formula.tree import (
     Name,
     Node,
     Operation,
+    calls_numpy,
     columns_of,
     depth_of,
     walk,
@@ -95,17 +96,13 @@ def _factor(node: Node) -> Factor:
                 f"the bar, and {slopes} among the controls before it."
             )
     _check_depth(node)
-    if columns_of(node) or any(map(_is_numpy, walk(node))):  # As in np.arange(50), a trend.
+    if columns_of(node) or any(map(calls_numpy, walk(node))):  # As in np.arange(50), a trend.
         return Factor(node)
     name = node.value if isinstance(node, Literal) and isinstance(node.value, str) else node.text
     raise ValueError(
         f"{node.text} in the formula is a constant, and not a column; for a column of that name, "
         f"write `{name}` in backticks."
     )
-
-
-def _is_numpy(node: Node) -> bool:
-    return isinstance(node, Call) and node.function.startswith("np.")
 
 
 def _check_depth(node: Node) -> None:

@@ -25,6 +25,7 @@ from srperm.formula.tree import (
     Operation,
     Slice,
     Spread,
+    calls_numpy,
     children,
     column_of,
     constant_named,
@@ -96,11 +97,10 @@ def _apply(node: Node, parts: list[Value]) -> Value:
     assert isinstance(node, Call | Method)
     n_unnamed = len(parts) - len(node.keywords)
     names = [key.replace(".", "_") for key, _ in node.keywords]
-    arguments, options = parts[:n_unnamed], dict(zip(names, parts[n_unnamed:], strict=True))
-    spread = [isinstance(child, Spread) for child in children(node)]
-    arguments = [
-        a for part, s in zip(arguments, spread, strict=False) for a in (part if s else [part])
-    ]
+    options = dict(zip(names, parts[n_unnamed:], strict=True))
+    arguments: list[Value] = []
+    for child, part in zip(children(node), parts[:n_unnamed], strict=False):
+        arguments += part if isinstance(child, Spread) else [part]
     function = _function_of(node)
     try:
         inspect.signature(function).bind(*arguments, **options)
@@ -123,8 +123,7 @@ def _items(value: Value) -> list[Value]:
 def _is_python(target: Node, rows: Node) -> bool:
     """Whether an index could not be R's, which counts from 1 and includes the end of a range."""
     is_open = isinstance(rows, Slice) and (None in rows.bounds or len(rows.bounds) > 2)
-    is_numpy = isinstance(target, Call) and target.function.startswith("np.")
-    return is_open or is_numpy or isinstance(target, Method)
+    return is_open or calls_numpy(target) or isinstance(target, Method)
 
 
 def _select(value: Value, rows: Value, is_python: bool) -> Value:

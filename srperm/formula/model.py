@@ -174,8 +174,9 @@ class Model:
             return [coefficient.column for coefficient in self.treatments.coefficients]
         columns: list[Column] = []
         for term in terms:
-            columns += [coefficient.column for coefficient in self._frame.expand(term)]
-            self._behind = dict.fromkeys((c.name for c in columns), term.columns) | self._behind
+            for coefficient in self._frame.expand(term):
+                columns.append(coefficient.column)
+                self._behind.setdefault(coefficient.column.name, term.columns)
             if len(columns) > MAX_TESTED:
                 raise ValueError(
                     f"the tested terms have over {MAX_TESTED} coefficients; name fewer with test=."
@@ -204,7 +205,7 @@ class Model:
     def _build(self, columns: Arguments) -> Sample:
         sample = build_sample("raise", **{key: parts for key, parts in columns.items() if parts})
         kept, treatment = self._frame.kept, tuple(self._analysis.treatment)
-        behind = dict.fromkeys(name for term in self._roles.permuted for name in term.columns)
-        call = Call(self.specification.text, treatment or tuple(behind), treatment, self._behind)
+        tested = dict.fromkeys(name for term in self._roles.permuted for name in term.columns)
+        call = Call(self.specification.text, treatment or tuple(tested), treatment, self._behind)
         index = self._analysis.evaluator.table.index
         return replace(sample, kept=None if kept.all() else kept, index=index, call=call)

@@ -152,6 +152,11 @@ def depth_of(node: Node) -> int:
     return depth
 
 
+def calls_numpy(node: Node) -> bool:
+    """Whether the node is a call such as ``np.log(x)``."""
+    return isinstance(node, Call) and node.function.startswith("np.")
+
+
 def column_of(node: Node) -> str | None:
     """The column, if the node is nothing but its name."""
     match node:

@@ -2,15 +2,18 @@
 
 import difflib
 from collections.abc import Callable
+from functools import partial
 
-from srperm.formula.functions import bases, categories, numeric, numpy_calls, strings
+import numpy as np
+
+from srperm.formula.functions import bases, categories, numeric, numpy_calls, strings, unlisted
 from srperm.formula.values import Value
 
 Function = Callable[..., Value]
 
 FUNCTIONS: dict[str, Function] = (
     numeric.FUNCTIONS | categories.FUNCTIONS | strings.FUNCTIONS | bases.FUNCTIONS
-)
+) | {"divmod": partial(unlisted.call, np.divmod)}
 
 _ONE_MODEL = "it stands for several models; write one formula for each, or list them in a table"
 _PANEL = "it needs a panel; sort the rows by period, and write x.groupby(unit).shift(1) for a lag"
@@ -27,7 +30,6 @@ _REFUSED = {
 
 def find_function(name: str) -> Function:
     """The function, or an error that says why there is none."""
-    name = "np.divmod" if name == "divmod" else name
     if found := FUNCTIONS.get(name) or numpy_calls.find_numpy(name):
         return found
     if name in _REFUSED:
