@@ -4,9 +4,10 @@ Nothing here fails for being slow: machines are noisy, so figures are reported b
 """
 
 import statistics
-import time
 
 import pytest
+
+from benchmarks.tables import seconds
 
 ROWS = []
 
@@ -29,17 +30,12 @@ def race(benchmark):
     def race(ours, rounds=7, **rivals):
         own, times = [], {name: [] for name in rivals}
 
-        def timed(call, log):
-            started = time.perf_counter()
-            call()
-            log.append(time.perf_counter() - started)
-
         def run_rivals():
             for name, rival in rivals.items():
-                timed(rival, times[name])
+                times[name].append(seconds(rival))
 
         benchmark.pedantic(
-            lambda: timed(ours, own), setup=run_rivals, rounds=rounds, warmup_rounds=1
+            lambda: own.append(seconds(ours)), setup=run_rivals, rounds=rounds, warmup_rounds=1
         )
         ratios = {
             name: statistics.median(

@@ -5,7 +5,6 @@ python -m benchmarks.regression [FIGURE.png]
 """
 
 import sys
-import tracemalloc
 from functools import partial
 
 import numpy as np
@@ -15,7 +14,7 @@ from matplotlib.figure import Figure
 
 import srperm
 from benchmarks.data import simulated
-from benchmarks.tables import figure, in_turn, power, print_header, print_row
+from benchmarks.tables import figure, in_turn, peak_bytes, power, print_header, print_row
 
 FORMULA = "y ~ X | strata"
 STRATA = {10**3: 10, 10**4: 50, 10**5: 100, 10**6: 1000, 10**7: 10**4}
@@ -42,15 +41,6 @@ def ours(data: pd.DataFrame) -> str | None:
     return fit.sampler
 
 
-def traced(data: pd.DataFrame) -> tuple[str | None, float]:
-    """The sampler, and the most memory added over the input's. NumPy reports every array."""
-    tracemalloc.start()
-    sampler = ours(data)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return sampler, peak / data.memory_usage(index=False).sum()
-
-
 def draw(times: dict[int, list[float]], path: str) -> None:
     """Plot both times against the rows."""
     plot = Figure(figsize=(6.4, 4.2), layout="constrained")
@@ -74,9 +64,10 @@ def main(path: str | None = None) -> None:
     for n, n_strata, kind in CASES:
         data = frame(n, n_strata, kind)
         theirs = partial(pyfixest.feols, FORMULA, data, vcov="HC1")
-        if n <= 10**6:  # Warm both up. The largest cases take no path that is new.
-            ours(data), theirs()
-        sampler, memory = traced(data)
+        sampler = ours(data)
+        if n <= 10**6:  # Warm it up too. The largest cases take no path that is new.
+            theirs()
+        memory = peak_bytes(partial(ours, data)) / data.memory_usage(index=False).sum()
         times = in_turn(3 if n > 10**6 else 7 if n > 10**5 else 21, partial(ours, data), theirs)
         medians, ratio = np.median(times, axis=1), np.median(times[0] / times[1])
         added = figure(memory) if n >= 10**6 else ""

@@ -1,6 +1,7 @@
-"""Time calls in turn, and print Markdown."""
+"""Measure calls, and print Markdown."""
 
 import time
+import tracemalloc
 from collections.abc import Callable
 
 import numpy as np
@@ -13,6 +14,15 @@ def seconds(call: Callable[[], object]) -> float:
     started = time.perf_counter()
     call()
     return time.perf_counter() - started
+
+
+def peak_bytes(call: Callable[[], object]) -> int:
+    """The most memory that a call adds. NumPy reports every array, and kernels allocate nothing."""
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
 
 
 def in_turn(rounds: int, *calls: Callable[[], object]) -> Floats:

@@ -5,7 +5,6 @@ SRPERM_COLOMBIA to its CSV, as found in the repository of ritest-python.
 """
 
 import os
-import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ import pytest
 
 import srperm
 from benchmarks.data import simulated
+from benchmarks.tables import peak_bytes
 
 N = 10**4
 COLOMBIA = "dayscorab ~ b_treat + b_dayscorab + miss_b_dayscorab + round2 + round3"
@@ -83,8 +83,6 @@ def test_memory_with_twenty_covariates_and_a_second_fixed_effect(report):
     data = pd.DataFrame(rng.normal(size=(n, 20))).add_prefix("z")
     formula = f"y ~ X + {' + '.join(data)} | strata + place"
     data = data.assign(**simulated(n, 1000, 0.5), place=rng.integers(10**4, size=n))
-    tracemalloc.start()
-    answer(srperm.from_formula(formula, data, treatment="X", strata="strata", rng=0))
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    options = {"treatment": "X", "strata": "strata", "rng": 0}
+    peak = peak_bytes(lambda: answer(srperm.from_formula(formula, data, **options)))
     report("peak memory over the input's", peak / data.memory_usage().sum(), "< 5")

@@ -1,12 +1,11 @@
 """Panels against one clustered regression, and supplied draws against one matrix product."""
 
-import tracemalloc
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import srperm
+from benchmarks.tables import peak_bytes
 
 N = 10**4
 
@@ -62,7 +61,4 @@ def test_a_boolean_matrix_of_draws(order, race, report):
     )
     report("seconds", seconds)
     report("times NumPy's product", 1 / min(ratios.values()), "<= 2")
-    tracemalloc.start()  # The kernels cannot allocate, so this sees everything.
-    ours()
-    report("megabytes added", tracemalloc.get_traced_memory()[1] / 1e6, "<= 100")
-    tracemalloc.stop()
+    report("megabytes added", peak_bytes(ours) / 1e6, "<= 100")

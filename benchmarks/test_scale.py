@@ -4,7 +4,6 @@ import pickle
 import subprocess
 import sys
 import time
-import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -12,16 +11,8 @@ import pytest
 
 import srperm
 from benchmarks.data import simulated, star_grade_1, whole_test
+from benchmarks.tables import peak_bytes
 from srperm.engine.runner import Runner
-
-
-def peak_bytes(call):
-    """NumPy reports every array to tracemalloc, and kernels allocate nothing."""
-    tracemalloc.start()
-    call()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 @pytest.mark.parametrize("labels", ["integer", "text", "pandas-text"])
