@@ -1,19 +1,21 @@
-"""Record the first release's seeded answers and reports in ``tests/released.json``.
+"""Record a release's seeded answers, reports and public surface in ``tests/released/``.
 
-    git worktree add ../released aa47a4a
-    python scripts/record_released.py ../released
+    git worktree add ../released 60e0050    # or aa47a4a, for the first
+    python scripts/record_released.py second ../released
 
-Run it only to add a call to ``tests/released_calls.py``. The recorded numbers never change.
+Run it after adding a call to ``first.py`` or ``second.py`` there. It records only the calls that
+are new, as recorded numbers never change.
 """
 
+import argparse
 import json
-import runpy
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 
-TESTS = Path(__file__).resolve().parents[1] / "tests"
+ROOT = Path(__file__).resolve().parents[1]
 
 
 def one_per_line(entries: dict[str, object]) -> str:
@@ -24,19 +26,32 @@ def one_per_line(entries: dict[str, object]) -> str:
     return "{\n" + ",\n".join(lines) + "\n}"
 
 
-def main(checkout: Path) -> None:
+def main(release: str, checkout: Path) -> None:
     sys.path.insert(0, str(checkout))
-    calls = runpy.run_path(str(TESTS / "released_calls.py"))
-    if not Path(calls["srperm"].__file__).is_relative_to(checkout):
+    if not Path(import_module("srperm").__file__).is_relative_to(checkout):
         sys.exit(f"{checkout} is not a checkout of srperm.")
-    answers = {name: call() for name, call in calls["CALLS"].items()}
-    reports = {
-        name: {kind: calls["report"](name, kind) for kind in ("json", "csv")}
-        for name in calls["REPORTS"]
-    }
-    text = f'{{"answers": {one_per_line(answers)},\n"reports": {one_per_line(reports)}}}\n'
-    (TESTS / "released.json").write_text(text)
+    sys.path[0] = str(ROOT)  # The package is the release's, and the calls are today's.
+    calls = import_module(f"tests.released.{release}")
+    printed = import_module("tests.released.answers").printed
+
+    path = ROOT / "tests" / "released" / f"{release}.json"
+    record = json.loads(path.read_text()) if path.exists() else {"answers": {}, "reports": {}}
+    for name, call in calls.CALLS.items():
+        if name not in record["answers"]:
+            record["answers"][name] = call()
+    for name, (load, words) in calls.REPORTS.items():
+        if name not in record["reports"]:
+            kinds = ("json", "csv")
+            record["reports"][name] = {kind: printed(load(), words, kind) for kind in kinds}
+    if release == "second":  # Its surface includes the first's.
+        record |= import_module("tests.released.surface").record()
+    sections = (f'"{name}": {one_per_line(entries)}' for name, entries in record.items())
+    path.write_text("{" + ",\n".join(sections) + "}\n")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]).resolve())
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("release", choices=["first", "second"])
+    parser.add_argument("checkout", type=Path, help="a checkout of that release")
+    args = parser.parse_args()
+    main(args.release, args.checkout.resolve())

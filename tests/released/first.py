@@ -4,17 +4,13 @@
 rows times permutations is at most 2²⁹, up to which the default sampler keeps its draws.
 """
 
-import contextlib
-import io
-import tempfile
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 import srperm
 from srperm import datasets
-from srperm.cli.main import main
+from tests.released.answers import describe
 
 
 def design(n, n_strata, k=1, treated=None, weights=False, m=0, cluster_size=1):
@@ -35,30 +31,6 @@ def design(n, n_strata, k=1, treated=None, weights=False, m=0, cluster_size=1):
 
 def pairs(n):
     return design(2 * n, n) | {"X": np.arange(2 * n) // n}
-
-
-def fingerprint(values):
-    """A few values, and a sum that any change of the others or of their order would move."""
-    values = np.zeros(0) if values is None else np.asarray(values, float)
-    return [values.size, *values[:4], values @ (2 + np.cos(np.arange(values.size)))]
-
-
-def describe(fit, alternative="two-sided"):
-    k = len(fit.names)
-    test = fit.test(0.01, alternative=alternative)
-    answer = {
-        "names": list(fit.names),
-        "counts": [fit.n_obs, fit.n_dropped, fit.n_strata, fit.n_permutations, int(fit.exact)],
-        "estimate": fit.estimate,
-        "test": [test.statistic, test.pvalue, test.pvalue_se, test.critical_value],
-        "decision": [int(test.reject), test.reject_probability],
-        "null_distribution": fingerprint(test.null_distribution),
-    }
-    grid = fit.estimate + np.outer(np.linspace(-0.3, 0.3, 600 if k == 1 else 12), np.ones(k))
-    answer["pvalues"] = fingerprint(fit.pvalues(grid, alternative=alternative))
-    if k == 1:
-        answer["set"] = np.ravel(fit.confidence_set(0.9, alternative=alternative).intervals)
-    return answer
 
 
 def fitted(make, alternative="two-sided", n_permutations=999, **options):
@@ -145,18 +117,7 @@ CALLS = {
 }
 
 REPORTS = {
-    "test": ["test", "math ~ small | school"],
-    "joint": ["test", "math ~ small + pupils | school"],
-    "compare": ["compare", "math ~ small | school", "--method", "sr,hc1"],
+    "test": (grade2, ["test", "math ~ small | school"]),
+    "joint": (grade2, ["test", "math ~ small + pupils | school"]),
+    "compare": (grade2, ["compare", "math ~ small | school", "--method", "sr,hc1"]),
 }
-
-
-def report(name, kind):
-    """What the command prints for one of `REPORTS`, as "json" or "csv"."""
-    command, *arguments = REPORTS[name]
-    arguments += ["--seed", "7", "--permutations", "999", "--format", kind]
-    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()) as out:
-        path = Path(folder, "classes.csv")
-        grade2().to_csv(path, index=False)
-        assert main([command, str(path), *arguments]) == 0
-    return out.getvalue()

@@ -1,0 +1,1 @@
+"""What each release answered and offered, which later ones must keep."""
