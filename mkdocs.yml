@@ -43,7 +43,7 @@ nav:
 theme:
   name: material
   font: false  # The reader's own fonts, so that no page needs the network.
-  features: [content.code.copy, navigation.footer, navigation.sections, search.highlight, toc.follow]
+  features: [navigation.footer, navigation.sections, search.highlight, toc.follow]
   palette:
     - media: "(prefers-color-scheme: light)"
       scheme: default
