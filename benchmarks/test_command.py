@@ -12,8 +12,8 @@ import pytest
 
 import srperm
 from benchmarks.data import simulated
+from srperm.cli.commands import read_input
 from srperm.cli.parser import parse_arguments
-from srperm.cli.reading import read_input
 
 
 @pytest.mark.parametrize(

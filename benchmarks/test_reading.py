@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from srperm.data.files import read_draws, read_table
-from srperm.data.table import as_table
+from srperm.inputs.columns.containers import as_table
+from srperm.inputs.files import read_draws, read_table
 
 
 def trial(n):

@@ -12,7 +12,7 @@ import pytest
 import srperm
 from benchmarks.data import simulated, star_grade_1, whole_test
 from benchmarks.tables import peak_bytes
-from srperm.engine.runner import Runner
+from srperm.runtime.runner import Runner
 
 
 @pytest.mark.parametrize("labels", ["integer", "text", "pandas-text"])

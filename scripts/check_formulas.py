@@ -18,8 +18,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from srperm.formula.frame import ModelFrame
-from srperm.formula.specification import parse
+from srperm.inputs.formula.frame import ModelFrame
+from srperm.inputs.formula.specification import parse
 
 N_ROWS = 400
 NUMBERS = ("x", "w", "k", "t", "gappy", "class.size")

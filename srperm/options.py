@@ -1,94 +1,84 @@
-"""Validate the options of an analysis, before any work on its data."""
+"""Every argument that is not data, validated once."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, get_args
 
-from srperm.data.names import nearest
-from srperm.design import arguments
-from srperm.design.estimand import weigh_for_ate
-from srperm.design.sample import Sample
-from srperm.engine.executors import check_executor
-from srperm.engine.reference import MAX_PERMUTATIONS
-from srperm.engine.runner import Runner
-from srperm.engine.settings import DEFAULT_PERMUTATIONS, Settings
-from srperm.methods import METHODS
-from srperm.types import Estimand, FitOptions, MethodName, SamplerName
+import numpy as np
 
+from srperm import arguments
+from srperm.notes import InputError
+from srperm.runtime.executors import check_executor
+from srperm.runtime.runner import Runner
+from srperm.types import Assignments, Estimand, FitOptions, MethodName, Missing, SamplerName
+from srperm.words import nearest
+
+DEFAULT_PERMUTATIONS = 10_000
+MAX_PERMUTATIONS = 10**8
 _MAX_BINS = 2**40
-_PHRASES = {
-    "joint": "test several columns of X jointly",
-    "estimand": "use estimand='ate'",
-    "shuffle": "use sampler='shuffle'",
-    "pooled": "use sampler='pooled'",
-}
+_CHOICES = {"method": MethodName, "estimand": Estimand, "sampler": SamplerName, "missing": Missing}
 
 
 @dataclass(frozen=True)
-class Request:
-    """The validated options of a fit."""
+class Options:
+    """What was asked for. The public functions' docstrings say what each field means."""
 
-    method: MethodName
-    estimand: Estimand
-    settings: Settings
+    seed: int
+    runner: Runner = field(default_factory=Runner)
+    method: MethodName = "sr"
+    n_permutations: int = DEFAULT_PERMUTATIONS
+    estimand: Estimand = "coefficient"
+    sampler: SamplerName = "auto"
+    assignments: Assignments | None = None
+    exhaustive: bool = False
+    randomized: bool = False
+    n_bins: int | None = None
+    missing: Missing = "raise"
+    formula: str | None = None
+    test: tuple[str, ...] = ()
+    treatment: tuple[str, ...] = ()
+    accepted: frozenset[str] = frozenset()  # The options that the call takes, for advice to offer.
 
-    def weigh(self, sample: Sample) -> Sample:
-        """The sample with the weights of the estimand, unless it has them already."""
-        return sample if sample.estimand == self.estimand else weigh_for_ate(sample)
-
-    def check_honoured(self, sample: Sample | None = None) -> None:
-        """Refuse each option that was given, but that the method cannot honour."""
-        settings = self.settings
-        given = {
-            "n_bins": settings.n_bins is not None,
-            "randomized": settings.randomized,
-            "executor": settings.runner.executor is not None,
-            "assignments": settings.assignments is not None,
-            "estimand": self.estimand != "coefficient",
-            settings.sampler: settings.sampler != "auto",
-        }
-        if sample is not None:
-            columns = ("period", "endog", "clusters", "weights")
-            given |= {name: getattr(sample, name) is not None for name in columns}
-            given["joint"] = len(sample.x) > 1
-        asked = {option for option, is_given in given.items() if is_given}
-        for option in (o for o in given if o in asked - METHODS[self.method].honours):
-            able = [name for name, kind in METHODS.items() if asked <= kind.honours]
-            raise ValueError(
-                f"method {self.method!r} cannot {_PHRASES.get(option, f'use {option}')}"
-                + (f"; {', '.join(able)} can." if able else ".")
-            )
+    def __getstate__(self) -> dict[str, Any]:
+        """A fit has used its draws already. They may be huge, or a function that won't pickle."""
+        return vars(self) | {"assignments": None}
 
 
-def read_options(options: Mapping[str, Any], known: type = FitOptions) -> Request:
-    """Check the options that are not data. `known` lists those that the caller takes."""
+def read_options(options: Mapping[str, Any], known: type = FitOptions, **named: Any) -> Options:
+    """Check `options`, which must be among those of `known`, and the caller's `named` ones."""
     for name in options:
         if name not in known.__annotations__:
             raise TypeError(f"there is no option {name!r}; {nearest(name, known.__annotations__)}")
-    get = options.get
-    method = arguments.one_of("method", get("method", "sr"), get_args(MethodName))
-    check_executor(get("executor"))
-    threads, progress, n_bins = get("threads"), get("progress"), get("n_bins")
-    settings = Settings(
-        n_permutations=arguments.whole_number(
-            "n_permutations", get("n_permutations", DEFAULT_PERMUTATIONS), 1, MAX_PERMUTATIONS
-        ),
-        randomized=arguments.flag("randomized", get("randomized", False)),
-        n_bins=None if n_bins is None else arguments.whole_number("n_bins", n_bins, 1, _MAX_BINS),
-        sampler=arguments.one_of("sampler", get("sampler", "auto"), get_args(SamplerName)),
-        assignments=get("assignments"),
-        exhaustive=arguments.flag("exhaustive", get("exhaustive", False)),
-        seed=arguments.seed_from(get("rng")),
-        runner=Runner(
-            threads=None if threads is None else arguments.whole_number("threads", threads, 1),
-            executor=get("executor"),
-            progress=None if progress is None else arguments.flag("progress", progress),
-        ),
-    )
-    if settings.exhaustive and settings.assignments is None:
-        raise ValueError(
-            "exhaustive=True describes a matrix of assignments, and none was given; permutations "
-            "are enumerated whenever n_permutations allows."
+    given = {**options, **named}
+    check_executor(given.get("executor"))
+    if given.get("treatment") is not None and isinstance(given.get("test"), int | np.integer):
+        given["test"] = str(given["test"])  # The level of an arm.
+    checked = {name: _checked(name, value) for name, value in given.items()}
+    runner = Runner(*(checked.pop(name, None) for name in ("threads", "executor", "progress")))
+    seed, accepted = arguments.seed_from(checked.pop("rng", None)), {*known.__annotations__, *named}
+    found = Options(seed, runner, accepted=frozenset(accepted), **checked)
+    if found.exhaustive and found.assignments is None:
+        raise InputError(
+            "needless option",
+            "{exhaustive=} describes a matrix of assignments, and none was given; permutations "
+            "are enumerated whenever {--n_permutations} allows.",
+            exhaustive=True,
         )
-    estimand = arguments.one_of("estimand", get("estimand", "coefficient"), get_args(Estimand))
-    return Request(method, estimand, settings)
+    return found
+
+
+def _checked(name: str, value: Any) -> Any:
+    if name in _CHOICES:
+        return arguments.one_of(name, value, get_args(_CHOICES[name]))
+    match name:
+        case "n_permutations":
+            return arguments.whole_number(name, value, 1, MAX_PERMUTATIONS)
+        case "n_bins" | "threads" if value is not None:
+            return arguments.whole_number(name, value, 1, _MAX_BINS)
+        case "randomized" | "exhaustive":
+            return arguments.flag(name, value)
+        case "progress" if value is not None:
+            return arguments.flag(name, value)
+        case "test" | "treatment":
+            return arguments.names(name, value)
+    return value

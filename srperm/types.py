@@ -12,6 +12,7 @@ MethodName: TypeAlias = Literal[
 ]
 Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
 Estimand: TypeAlias = Literal["coefficient", "ate"]
+GuaranteeKind: TypeAlias = Literal["exact", "large-sample"]
 Missing: TypeAlias = Literal["raise", "drop"]
 SamplerName: TypeAlias = Literal["auto", "shuffle", "pooled"]
 PlotKind: TypeAlias = Literal["pvalues", "region", "null", "paths"]

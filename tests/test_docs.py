@@ -1,6 +1,7 @@
 """The examples in the manual and in docstrings run, and print what they show."""
 
 import doctest
+import inspect
 import re
 import shlex
 import subprocess
@@ -11,7 +12,6 @@ import pytest
 
 import srperm
 from srperm.cli.main import main
-from srperm.tables import build
 from tests.conftest import ROOT
 from tests.helpers import quiet
 
@@ -50,9 +50,25 @@ def test_command_examples(page, grade2, tmp_path, monkeypatch, capsys):
         assert doctest.OutputChecker().check_output(shown, capsys.readouterr().out, FLAGS)
 
 
-@pytest.mark.parametrize("module", [srperm.api, srperm.comparison, srperm.multiple, build])
-def test_docstrings(module):
-    failed, attempted = doctest.testmod(module, optionflags=FLAGS)
+def public_callables():
+    functions = [getattr(srperm, name) for name in srperm.__all__]
+    methods = [value for name, value in vars(srperm.Fit).items() if not name.startswith("_")]
+    return [
+        pytest.param(f, id=f.__qualname__) for f in functions + methods if inspect.isfunction(f)
+    ]
+
+
+@pytest.mark.parametrize("function", public_callables())
+def test_a_docstring_names_every_parameter_and_its_example_runs(function):
+    text = inspect.getdoc(function)
+    listed = re.findall(r"\w+", " ".join(re.findall(r"(?m)^[\w*, ]+$", text.split("Returns")[0])))
+    assert set(inspect.signature(function).parameters) - {"self"} <= set(listed)
+    assert "Returns\n-------" in text
+    examples = doctest.DocTestParser().get_doctest(
+        text, {"srperm": srperm}, function.__name__, None, 0
+    )
+    failed, attempted = doctest.DocTestRunner(optionflags=FLAGS).run(examples)
+    plt.close("all")
     assert attempted and not failed
 
 

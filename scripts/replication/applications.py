@@ -30,11 +30,7 @@ def sections(n_permutations: int, seed: int) -> list[str]:
         for outcome, published in paper.STAR_STANDARDIZED.items()
     ]
     return [
-        table(
-            "Traffic deaths",
-            ["method", "95%", "paper", "90%", "paper"],
-            _traffic(options),
-        ),
+        table("Traffic deaths", ["method", "95%", "paper", "90%", "paper"], _traffic(options)),
         table("Traffic deaths: diagnostics", ["test", "p-value", "paper"], _traffic_diagnostics()),
         table("STAR: 95% sets", _BY_GRADE, _star(options)),
         table("STAR with standardized scores: 95% sets by SR", _BY_GRADE, standardized_rows),

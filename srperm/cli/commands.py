@@ -10,24 +10,25 @@ import numpy as np
 
 import srperm
 from srperm.arrays import Floats
-from srperm.cli.flags import as_flags, cell_with_flags, summary_with_flags
 from srperm.cli.parser import MAX_GRID_POINTS
-from srperm.cli.reading import read_assignments, read_input
-from srperm.results.comparison import ComparisonReport
-from srperm.results.markup import Report
+from srperm.figures import Axes
+from srperm.reports.comparison import ComparisonReport
+from srperm.reports.report import Report
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from srperm.inputs.columns.containers import Table
+    from srperm.inputs.files import DrawFile
 
-Outcome = tuple[Report, Callable[[], "Axes"]]
+Answer = tuple[Report, Callable[[], Axes]]
+_COLUMN_OPTIONS = ("clusters", "weights", "treatment", "strata", "period", "id")
 _SHARED = (
     "test", "treatment", "strata", "clusters", "weights", "period", "estimand", "exhaustive",
     "sampler", "threads",
 )  # fmt: skip
 
 
-def run_command(args: argparse.Namespace, executor: object) -> Outcome:
-    """The outcome of the command that `args` name."""
+def run_command(args: argparse.Namespace, executor: object) -> Answer:
+    """The answer of the command that `args` name."""
     if args.command == "demo":
         traffic = srperm.datasets.traffic()
         fit = srperm.fit(traffic["cdthrte"], traffic["copen"], traffic["cadmn"], rng=1)
@@ -42,29 +43,33 @@ def run_command(args: argparse.Namespace, executor: object) -> Outcome:
     return analyse(args, options | {"data": data}, notes)
 
 
-def _test(args: argparse.Namespace, options: dict[str, Any], notes: tuple[str, ...]) -> Outcome:
+def _test(args: argparse.Namespace, options: dict[str, Any], notes: tuple[str, ...]) -> Answer:
     fit = srperm.from_formula(args.formula, method=args.method, n_bins=args.bins, **options)
     question = _question(args, len(fit.names))
-    summary = summary_with_flags(fit.summary(**question), args.file, notes)
+    summary = _with_coding(fit.summary(**question), notes)
     return summary, lambda: fit.plot(args.plot_kind, **question)
 
 
-def _compare(args: argparse.Namespace, options: dict[str, Any], notes: tuple[str, ...]) -> Outcome:
+def _compare(args: argparse.Namespace, options: dict[str, Any], notes: tuple[str, ...]) -> Answer:
     methods = args.method and [name.strip() for names in args.method for name in names.split(",")]
     table = srperm.compare(
         args.formula, methods=methods, n_bins=args.bins, **_question(args, 1), **options
     )
-    table["note"] = [as_flags(note, args.file) for note in table["note"]]
     table.attrs["notes"] += notes
     return ComparisonReport(table), lambda: srperm.plot_comparison(table)
 
 
-def _table(args: argparse.Namespace, options: dict[str, Any], notes: tuple[str, ...]) -> Outcome:
+def _table(args: argparse.Namespace, options: dict[str, Any], notes: tuple[str, ...]) -> Answer:
     table = srperm.table(args.formula, level=args.level, alternative=args.alternative, **options)
-    table = replace(table, cells=tuple(cell_with_flags(c, args.file, notes) for c in table.cells))
+    cells = (replace(c, summary=c.summary and _with_coding(c.summary, notes)) for c in table.cells)
+    table = replace(table, cells=tuple(cells))
     names = [name for cell in table.cells for name in (cell.outcome, cell.term)]
     table = table.relabel(dict(_label(text, names) for text in args.label), args.title)
     return table, lambda: table.plot(standardize=args.standardize)
+
+
+def _with_coding(summary: srperm.Summary, notes: tuple[str, ...]) -> srperm.Summary:
+    return replace(summary, coding=summary.coding + notes)
 
 
 def _label(text: str, names: list[str]) -> tuple[str, str]:
@@ -86,3 +91,31 @@ def _product(axes: list[Floats]) -> Floats:
     if math.prod(map(len, axes)) > MAX_GRID_POINTS:
         raise ValueError(f"the grids together are past the limit of {MAX_GRID_POINTS:,} points.")
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+
+
+def read_input(args: argparse.Namespace) -> "Table":
+    """The columns that the formula, or each of several, and the options name."""
+    from srperm.inputs.files import Hints, read_table
+    from srperm.inputs.formula.specification import parse
+    from srperm.inputs.formula.tree import constant_named
+
+    formulas = [parse(formula) for formula in _listed(args.formula)]
+    named = [name for option in _COLUMN_OPTIONS for name in _listed(getattr(args, option, None))]
+    used = dict.fromkeys([*(name for formula in formulas for name in formula.columns), *named])
+    # Inside an expression, T, F and pi are constants unless the file has such a column.
+    alone = {f.column for formula in formulas for term in formula.terms for f in term.factors}
+    constants = (name for name in used if constant_named(name) is not None)
+    optional = tuple(name for name in constants if name not in {*alone, *named})
+    hints = Hints(args.encoding, args.decimal, frozenset(args.na), args.sheet, optional)
+    return read_table(args.file, [name for name in used if name not in optional], hints)
+
+
+def read_assignments(args: argparse.Namespace, data: "Table") -> "DrawFile":
+    """The draws of ``--assignments``, with a row for each row of `data`."""
+    from srperm.inputs.files import Hints, read_draws
+
+    return read_draws(args.assignments, data, args.id, Hints(args.encoding, args.decimal))
+
+
+def _listed(value: str | list[str] | None) -> list[str]:
+    return [value] if isinstance(value, str) else value or []

@@ -1,4 +1,4 @@
-"""Run a command, and turn what goes wrong into one sentence and an exit status."""
+"""Run a command, write its results whole or not at all, and turn a fault into one sentence."""
 
 import argparse
 import gc
@@ -8,14 +8,14 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NoReturn
 
 import srperm
-from srperm.cli import output
 from srperm.cli.commands import run_command
-from srperm.cli.flags import as_flags
-from srperm.cli.parser import parse_arguments
-from srperm.extras import require
+from srperm.cli.parser import Flags, parse_arguments
+from srperm.notes import speaking
+from srperm.runtime import require
 
 _CONNECT_SECONDS = 10
 
@@ -34,18 +34,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run ``srperm``. Returns 0, or 2 for bad input, 1 for a failed run and 130 for Ctrl-C."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    file = "FILE"
     try:
         args = parse_arguments(sys.argv[1:] if argv is None else argv)
-        file = getattr(args, "file", file)
-        with warnings.catch_warnings():
+        with speaking(Flags(getattr(args, "file", "FILE"))), warnings.catch_warnings():
             warnings.simplefilter("always", srperm.InferenceWarning)
-            warnings.showwarning = _warning_printer(file)
+            warnings.showwarning = _warning_printer()
             _run(args)
     except BrokenPipeError:  # As in `srperm ... | head`. Python would complain again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (ValueError, TypeError, ImportError, OSError) as error:
-        return _fail(as_flags(str(error), file), 2)
+        return _fail(str(error), 2)
     except (srperm.WorkerError, MemoryError) as error:
         return _fail(str(error) or "out of memory.", 1)
     except KeyboardInterrupt:
@@ -58,23 +56,23 @@ def _fail(message: str, status: int) -> int:
     return status
 
 
-def _warning_printer(file: str) -> Callable[..., None]:
+def _warning_printer() -> Callable[..., None]:
     seen = set()
 
     def show(message: Any, *_: Any, **__: Any) -> None:
         if str(message) not in seen:
             seen.add(str(message))
-            print(f"srperm: warning: {as_flags(str(message), file)}", file=sys.stderr)
+            print(f"srperm: warning: {message}", file=sys.stderr)
 
     return show
 
 
 def _run(args: argparse.Namespace) -> None:
     sources = [getattr(args, name, None) for name in ("file", "assignments")]
-    output.check_targets(args.output, args.plot, sources)
+    check_targets(args.output, args.plot, sources)
     with _executor(getattr(args, "scheduler", None)) as executor:
         report, draw = run_command(args, executor)
-        output.deliver(getattr(report, f"to_{args.format}")(), args.output, draw, args.plot)
+        deliver(getattr(report, f"to_{args.format}")(), args.output, draw, args.plot)
 
 
 @contextmanager
@@ -89,3 +87,53 @@ def _executor(address: str | None) -> Iterator[Any]:
         raise ValueError(f"cannot reach a Dask scheduler at {address!r} ({error}).") from None
     with client:
         yield client
+
+
+_FIGURE_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "eps")
+
+
+def check_targets(output: str | None, plot: str | None, sources: list[str | None]) -> None:
+    """Refuse, before the work starts, files that could not or should not be written."""
+    taken = [Path(source).resolve() for source in sources if source]
+    for path in map(Path, filter(None, (output, plot))):
+        if path.is_dir() or not path.parent.is_dir():
+            cause = "it is a folder" if path.is_dir() else "its folder does not exist"
+            raise ValueError(f"cannot write {str(path)!r}: {cause}.")
+        if path.resolve() in taken:
+            raise ValueError(f"cannot write {str(path)!r}: this command already uses that file.")
+        taken.append(path.resolve())
+    if plot:
+        if Path(plot).suffix[1:].lower() not in _FIGURE_FORMATS:
+            raise ValueError(f"--plot {plot!r} must end in one of {', '.join(_FIGURE_FORMATS)}.")
+        require("matplotlib", "plot").use("Agg")
+
+
+def deliver(text: str, output: str | None, draw: Callable[[], Any], plot: str | None) -> None:
+    """Finish everything in memory first, so that a failure leaves no file and prints no result."""
+    text = text.rstrip("\n") + "\n"
+    files = {output: text.encode()} if output else {}
+    if plot:
+        figure, image = draw().figure, io.BytesIO()
+        figure.savefig(image, format=Path(plot).suffix[1:].lower(), dpi=150)
+        require("matplotlib.pyplot", "plot").close(figure)
+        files[plot] = image.getvalue()
+    for name, content in files.items():
+        _replace(Path(name), content)
+    if not output:
+        sys.stdout.write(text)
+        sys.stdout.flush()
+
+
+def _replace(path: Path, content: bytes) -> None:
+    if path.exists() and not path.is_file():  # A pipe or a device cannot be swapped for a file.
+        path.write_bytes(content)
+        return
+    target = path.resolve()
+    draft = target.with_name(f".{target.name}.{os.getpid()}.part")
+    try:
+        draft.write_bytes(content)
+        draft.replace(target)
+    except OSError as error:
+        raise OSError(f"cannot write {str(path)!r}: {error.strerror}.") from None
+    finally:
+        draft.unlink(missing_ok=True)

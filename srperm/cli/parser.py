@@ -3,6 +3,7 @@
 import argparse
 import math
 import re
+import shlex
 from collections.abc import Sequence
 from decimal import Decimal, InvalidOperation
 from typing import NoReturn, get_args
@@ -10,14 +11,16 @@ from typing import NoReturn, get_args
 import numpy as np
 
 from srperm import __version__
+from srperm.arguments import SIDES
 from srperm.arrays import Floats
-from srperm.cli.reading import FILE_HELP, add_reading_options
-from srperm.design.arguments import SIDES
-from srperm.engine.settings import DEFAULT_PERMUTATIONS
 from srperm.methods import METHODS
+from srperm.notes import Rerun, Syntax
+from srperm.options import DEFAULT_PERMUTATIONS
 from srperm.types import Estimand, PlotKind, SamplerName
 
 MAX_GRID_POINTS = 10**7
+_FILE_HELP = "CSV or other text, Excel, Stata, SPSS, SAS, Parquet or Feather; - for standard input"
+_RENAMED = {"n_permutations": "permutations", "n_bins": "bins", "beta0": "null", "rng": "seed"}
 _NEEDS = {"id": "assignments", "plot_kind": "plot", "standardize": "plot"}
 _EXAMPLES = """examples:
   srperm demo
@@ -30,7 +33,31 @@ _EXAMPLES = """examples:
 """
 
 
-class _Parser(argparse.ArgumentParser):
+class Flags(Syntax):
+    """How the command spells an option or a call on `file`."""
+
+    def __init__(self, file: str) -> None:
+        self.file = file
+
+    def name(self, option: str) -> str:
+        return f"--{_RENAMED.get(option, option)}"
+
+    def option(self, option: str, value: object = None) -> str:
+        if value is None or value is True:
+            return self.name(option)
+        values = value if isinstance(value, tuple) else (value,)
+        return " ".join(f"{self.name(option)} {shlex.quote(str(one))}" for one in values)
+
+    def function(self, name: str) -> str:
+        return f"srperm {'test' if name == 'from_formula' else name.replace('_', '-')}"
+
+    def rerun(self, call: Rerun) -> str:
+        flags = (self.option(*option) for option in call.options.items())
+        words = self.function(call.function), shlex.join([self.file, call.formula]), *flags
+        return " ".join(["run", *words])
+
+
+class _Arguments(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message}; see '{self.prog} --help'.")
 
@@ -58,7 +85,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
 
 def _build_parser() -> argparse.ArgumentParser:
     style = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
-    parser = _Parser(
+    parser = _Arguments(
         prog="srperm",
         description="Permutation tests and confidence sets for regression coefficients.",
         epilog=_EXAMPLES,
@@ -81,14 +108,14 @@ def _build_parser() -> argparse.ArgumentParser:
             _add_question(command, name)
             _add_design(command, name)
             _add_computation(command)
-            add_reading_options(command)
+            _add_reading(command)
         _add_output(command, name)
     return parser
 
 
 # fmt: off
 def _add_question(command: argparse.ArgumentParser, name: str) -> None:
-    command.add_argument("file", metavar="FILE", help=FILE_HELP)
+    command.add_argument("file", metavar="FILE", help=_FILE_HELP)
     shape = "'y ~ x + z | fixed effects | endogenous ~ instruments'; quote odd names in backticks"
     if name == "table":
         shape = "one or more, such as 'c(y1, y2) ~ arm + age | school'"
@@ -142,6 +169,15 @@ def _add_computation(command: argparse.ArgumentParser) -> None:
         help="how permutations are drawn; both ways are exact (default: auto)")
     add("--threads", metavar="T", type=int, help="use at most this many threads")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
+
+
+def _add_reading(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("the file, where it is ambiguous").add_argument
+    add("--encoding", metavar="NAME", help="a text file's encoding, such as cp1252")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    add("--na", metavar="TEXT", action="append", default=[],
+        help="a word, number or value label that means missing, in any column; repeatable")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
 
 
 def _add_output(command: argparse.ArgumentParser, name: str) -> None:

@@ -56,7 +56,7 @@ def sum_kernel(function: F) -> F:
 
 
 def parallel_kernel(function: F) -> F:
-    """Compile a ``prange`` wrapper. Call it only inside `srperm.engine.threads.parallel_region`."""
+    """Compile a ``prange`` wrapper. Call it only inside `runtime.threads.parallel_region`."""
     return _compile(function, _ALWAYS | {"parallel": True})
 
 

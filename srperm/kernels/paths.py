@@ -12,8 +12,7 @@ from numpy import uint64
 from srperm.arrays import Floats, Ints
 from srperm.kernels.draws import Draws, advance, fill_draws
 from srperm.kernels.jit import kernel, sum_kernel
-from srperm.kernels.ranks import Ranks, unrank
-from srperm.kernels.shuffle import swap_some
+from srperm.kernels.shuffle import Ranks, swap_some, unrank
 
 
 class Slots(NamedTuple):

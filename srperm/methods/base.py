@@ -1,19 +1,34 @@
-"""What every method answers."""
+"""What every method answers, from a textbook distribution or from a count in a reference set."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
 from srperm.arrays import Bools, Floats, Interval
-from srperm.design.design import Design
-from srperm.design.groups import Groups
-from srperm.design.sample import Sample
-from srperm.engine.sampler import Sampler
-from srperm.engine.settings import Settings
-from srperm.guarantee import Guarantee
-from srperm.mechanisms.base import Mechanism
-from srperm.notices import warn
+from srperm.designs.base import Design, Fact, Guarantee
+from srperm.designs.reference import Reference, uniform_draw
+from srperm.inputs.sample import Sample
+from srperm.notes import Note, warn
+from srperm.options import Options
+from srperm.statistics.base import Statistic
+from srperm.statistics.inversion import Rule
+
+T = TypeVar("T")
+_NO_FIRST_STAGE = Note(
+    "no first stage",
+    "the instruments have no first stage in this sample, so the estimate is undefined; the test "
+    "and the confidence set are still valid.",
+)
+
+
+def attempt(call: Callable[..., T], *arguments: Any) -> T | ValueError:
+    """The call's result or its refusal, so that one outcome's fault does not stop the others."""
+    try:
+        return call(*arguments)
+    except ValueError as error:
+        return error
 
 
 class Verdict(NamedTuple):
@@ -36,53 +51,51 @@ class Method(ABC):
 
     title: str
     guarantee: Guarantee
-    symbols: ClassVar[tuple[str, str]] = ("W", "t")  # The statistic, two-sided and one-sided.
+    symbols = ("W", "t")  # The statistic, two-sided and one-sided.
     # The options of `fit` that not all methods take, and "joint", "one-sided" and the samplers.
     honours: ClassVar[frozenset[str]]
+    # Whether it rearranges X as a design says. If not, it fits a regression, in which controls and
+    # the other treatment terms enter linearly.
+    uses_design: ClassVar[bool] = False
 
     estimate: Floats
-    strata: Groups
-    sampler: Sampler | None = None
+    design: Design | None = None
+    reference: Reference | None = None
     resampled = "nothing"
     n_bins: int | None = None
     n_uninformative_strata = n_uninformative_rows = 0
 
-    def __init__(self, sample: Sample, settings: Settings) -> None:
-        self.sample, self.settings, self.strata = sample, settings, sample.strata
-        self.notes: list[str] = []
-        self.facts: list[tuple[str, str]] = []  # Further labelled lines for a summary.
+    def __init__(self, sample: Sample, options: Options) -> None:
+        self.sample, self.options, self.strata = sample, options, sample.strata
+        self.notes: list[Note] = []
+        self.facts: list[Fact] = []
 
     @property
     def is_trivial(self) -> bool:
         """Whether no row carries information."""
         return self.n_uninformative_rows == self.sample.n_obs
 
-    def note(self, message: str) -> None:
-        """Warn about the fit, and keep the message for its summary."""
-        self.notes.append(message)
-        warn(message)
+    def note(self, note: Note) -> None:
+        """Warn about the fit, and keep the note for its summary."""
+        self.notes.append(note)
+        warn(note)
 
-    def adopt(self, mechanism: Mechanism) -> Design:
-        """Take the estimate, the strata and the warnings from `mechanism`; return the design."""
-        design, self.estimate, cautions = mechanism.prepare(self.sample)
-        self.strata, self.resampled = mechanism.strata, mechanism.resampled
-        self.n_uninformative_rows = mechanism.n_uninformative_rows
-        self.n_uninformative_strata = mechanism.n_uninformative_strata
-        self.facts = mechanism.facts(self.sample)
-        for caution in mechanism.cautions + cautions:
+    def adopt(self, design: Design, statistic: Statistic) -> None:
+        """Take the estimate, the strata and the warnings from a design and its statistic."""
+        self.design, self.strata, self.resampled = design, design.strata, design.resampled
+        self.estimate, self.facts = statistic.estimate, design.facts(self.sample)
+        self.n_uninformative_rows = design.n_uninformative_rows
+        self.n_uninformative_strata = design.n_uninformative_strata
+        for caution in design.cautions + statistic.cautions:
             self.note(caution)
-        if design.e.size and self.sample.endog is not None and np.isnan(self.estimate).any():
-            self.note(
-                "the instruments have no first stage in this sample, so the estimate is "
-                "undefined; the test and the confidence set are still valid."
-            )
-        return design
+        if self.sample.endog is not None and np.isnan(self.estimate).any() and not self.is_trivial:
+            self.note(_NO_FIRST_STAGE)
 
     def n_members(self, alpha: float) -> int:
         """The size of the reference set at this level, or 0 if there is none."""
-        return 0 if self.sampler is None else self.sampler.size
+        return 0 if self.reference is None else self.reference.size
 
-    def why_powerless(self, alpha: float, side: int) -> str | None:
+    def why_powerless(self, alpha: float, side: int) -> Note | None:
         """The reason that no null can be rejected at this level, if there is one."""
         return None
 
@@ -101,3 +114,99 @@ class Method(ABC):
     def accepts(self, nulls: Floats, alpha: float, side: int) -> Bools:
         """Whether each null stands."""
         return np.greater(self.pvalues(nulls, side), alpha)
+
+
+class AnalyticMethod(Method):
+    """By default the statistic is χ² when two-sided, and standard normal when one-sided."""
+
+    @abstractmethod
+    def statistics(self, nulls: Floats, side: int) -> Floats:
+        """The statistic at each null."""
+
+    def upper_tail(self, statistics: Floats, side: int) -> Floats:
+        """The chance of a more extreme statistic."""
+        from scipy import special
+
+        return (
+            special.ndtr(-side * statistics)
+            if side
+            else special.chdtrc(len(self.sample.x), statistics)
+        )
+
+    def critical_value(self, alpha: float, side: int) -> float:
+        """The statistic whose p-value is `alpha`."""
+        from scipy import special
+
+        return float(
+            -side * special.ndtri(alpha) if side else special.chdtri(len(self.sample.x), alpha)
+        )
+
+    def pvalues(self, nulls: Floats, side: int) -> Floats:
+        return self.upper_tail(self.statistics(nulls, side), side)
+
+    def test(self, null: Floats, alpha: float, side: int) -> Verdict:
+        statistic = self.statistics(null[np.newaxis], side)
+        pvalue = self.upper_tail(statistic, side)[0]
+        return Verdict(
+            statistic[0], pvalue, pvalue <= alpha, self.critical_value(alpha, side), np.empty(0)
+        )
+
+
+DRAWN = frozenset({"randomized", "executor", "shuffle", "pooled"})  # What any of them can honour.
+
+
+class CountedMethod(Method):
+    """Rejects when few members of the reference set reach the observed statistic."""
+
+    reference: Reference
+
+    def count(self, statistic: Statistic, now: bool = True) -> None:
+        """Fix the statistic. Its sums are best taken `now`, while the user's executor is open."""
+        self.statistic, self.reference = statistic, statistic.reference
+        self.estimate, self.symbols = statistic.estimate, statistic.symbols
+        if now:
+            statistic.tabulate([statistic])
+
+    def rule(self, alpha: float) -> Rule:
+        """The decision at this level."""
+        uniform = uniform_draw(self.options.seed) if self.options.randomized else None
+        return Rule(self.reference.size, alpha, uniform)
+
+    def why_powerless(self, alpha: float, side: int) -> Note | None:
+        if self.is_trivial or self.rule(alpha).most_extreme:
+            return None  # A trivial test has said so already.
+        return Note(
+            "powerless",
+            "with {size:,} arrangements the p-value is at least 1/{size:,}, which exceeds "
+            "alpha = {alpha:g}, so nothing can be rejected {when}; {how}.",
+            size=self.reference.size,
+            alpha=alpha,
+            when="except at random" if self.options.randomized else "at any null",
+            how="the design has no more" if self.reference.exhaustive else "ask for more",
+        )
+
+    def test(self, null: Floats, alpha: float, side: int) -> Verdict:
+        distribution, rule = self.statistic.at(null, side), self.rule(alpha)
+        at_least, above = distribution.count(), distribution.count(strict=True)
+        values, rank = distribution.values(), rule.size - rule.most_extreme - 1
+        critical = self.statistic.reported(np.partition(values, rank)[rank], null, side)
+        values = self.statistic.reported(values, null, side)
+        return Verdict(
+            statistic=values[0],
+            pvalue=at_least / rule.size,
+            reject=not rule.accepts(at_least, above),
+            critical_value=float(critical),
+            null_distribution=values,
+            pvalue_se=self.statistic.standard_error(at_least / rule.size, null),
+            reject_probability=rule.reject_probability(at_least, above),
+        )
+
+    def pvalues(self, nulls: Floats, side: int) -> Floats:
+        return self.statistic.counts(nulls, side) / self.reference.size
+
+    def accepts(self, nulls: Floats, alpha: float, side: int) -> Bools:
+        above = self.statistic.counts(nulls, side, strict=True) if self.options.randomized else None
+        return self.rule(alpha).accepts(self.statistic.counts(nulls, side), above)
+
+    def intervals(self, alpha: float, side: int) -> list[Interval]:
+        return self.statistic.intervals(self.rule(alpha), side)

@@ -7,15 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from srperm.arrays import Array, Bools, Floats, Interval, Ints
-from srperm.design.regression import Regression, control_basis
-from srperm.design.sample import Sample
-from srperm.engine.reference import seed_words
-from srperm.engine.settings import Settings
-from srperm.guarantee import Guarantee
+from srperm.designs.base import Guarantee
+from srperm.designs.reference import seed_words
+from srperm.inputs.sample import Sample
 from srperm.kernels.cyclic import draw_order, score_orders, separation
 from srperm.kernels.draws import empty_draws
 from srperm.kernels.statistic import TOLERANCE
+from srperm.linear.regression import Regression, control_basis
 from srperm.methods.base import Method, Verdict
+from srperm.notes import Note
+from srperm.options import Options
 
 N_ORDERS = 1000
 MAX_WORK = 10**8  # For one order: rows x columns x (columns + rotations).
@@ -74,8 +75,8 @@ class CyclicPermutation(Method):
     symbols = ("D", "D")
     honours = frozenset({"executor", "shuffle"})
 
-    def __init__(self, sample: Sample, settings: Settings) -> None:
-        super().__init__(sample, settings)
+    def __init__(self, sample: Sample, options: Options) -> None:
+        super().__init__(sample, options)
         self._regression = Regression(sample)
         self.estimate = self._regression.estimate
         self.resampled = f"blocks of rows, rotated, in the best of {N_ORDERS:,} random row orders"
@@ -103,9 +104,9 @@ class CyclicPermutation(Method):
                 f"{MAX_WORK:,}."
             )
         columns = np.concatenate([control_basis(self.sample), regression.basis[-2:-1]])
-        search = OrderSearch(columns, n_blocks, seed_words(self.settings.seed)[0])
+        search = OrderSearch(columns, n_blocks, seed_words(self.options.seed)[0])
         order = np.empty(n, np.uint32)
-        best = int(self.settings.runner.run(search, N_ORDERS).argmax())
+        best = int(self.options.runner.run(search, N_ORDERS).argmax())
         draw_order(search.key, best, empty_draws(n), order)
         roots, blocks, spectrum = search.room()
         square = separation(columns, order, roots, blocks, spectrum)
@@ -125,15 +126,17 @@ class CyclicPermutation(Method):
         rounding = regression.errors[-1] + abs(self.estimate[0]) * regression.errors[-2]
         return Contrasts(values, scale, (TOLERANCE * r_length + rounding) / scale, order)
 
-    def why_powerless(self, alpha: float, side: int) -> str | None:
+    def why_powerless(self, alpha: float, side: int) -> Note | None:
         if self.contrasts(alpha) is not None and self.n_members(alpha) > 2:
             return None
-        return (
-            f"the cyclic permutation test has no power here at alpha = {alpha:g}, so nothing can "
-            f"be rejected: it needs alpha below 0.5 and about {self.n_members(alpha):,} rows for "
-            f"each of {self._n_controls + 1:,} regressors, and there are {self.sample.n_obs:,} "
-            "rows."
-        )
+        return Note(
+            "powerless",
+            "the cyclic permutation test has no power here at alpha = {alpha:g}, so nothing can "
+            "be rejected: it needs alpha below 0.5 and about {size:,} rows for each of {count:,} "
+            "regressors, and there are {n_obs:,} rows.",
+            alpha=alpha, size=self.n_members(alpha), count=self._n_controls + 1,
+            n_obs=self.sample.n_obs,
+        )  # fmt: skip
 
     def _distances(self, null: float, contrasts: Contrasts) -> Floats:
         values = contrasts.values.copy()

@@ -3,8 +3,8 @@
 import numpy as np
 
 from srperm.arrays import Floats
-from srperm.design.absorb import FixedEffects
-from srperm.design.regression import decompose
+from srperm.linear.absorb import FixedEffects
+from srperm.linear.regression import decompose
 from srperm.methods.base import Method
 
 _COARSE, _FINE = 41, 201

@@ -2,22 +2,21 @@
 
 import numpy as np
 
-from srperm.arrays import Floats, Interval, Ints
-from srperm.design.algebra import length
-from srperm.design.design import Frame, Tested
-from srperm.design.groups import Groups
-from srperm.design.regression import Regression
-from srperm.design.sample import Sample
-from srperm.design.units import sort_units
-from srperm.engine.curve import Curve, Distribution
-from srperm.engine.decision import Rule
-from srperm.engine.inversion import invert
-from srperm.engine.settings import Settings
-from srperm.guarantee import Guarantee
+from srperm.arrays import Bools, Floats, Interval, Ints
+from srperm.designs.base import Guarantee, Prepared
+from srperm.designs.residuals import Coordinates, Permuted, Residuals
+from srperm.designs.stratified.shuffles import Shuffles
+from srperm.designs.units import sort_units
+from srperm.inputs.groups import Groups
+from srperm.inputs.sample import Sample
 from srperm.kernels.statistic import Rounding
-from srperm.methods.base import Verdict
-from srperm.methods.counted import CountedMethod
-from srperm.samplers.shuffle import Shuffles
+from srperm.linear.algebra import length
+from srperm.linear.regression import Regression
+from srperm.methods.base import CountedMethod, Verdict
+from srperm.notes import Note
+from srperm.options import Options
+from srperm.statistics.inversion import Rule
+from srperm.statistics.unstudentized import Unstudentized
 
 
 class SignFlips(CountedMethod):
@@ -32,11 +31,10 @@ class SignFlips(CountedMethod):
         "large-sample",
         "Valid in large samples if errors are symmetric and no row dominates. Not exact.",
     )
-    symbols = ("T", "T")
     honours = frozenset({"one-sided", "executor", "shuffle"})
 
-    def __init__(self, sample: Sample, settings: Settings) -> None:
-        super().__init__(sample, settings)
+    def __init__(self, sample: Sample, options: Options) -> None:
+        super().__init__(sample, options)
         regression, n = Regression(sample), sample.n_obs
         self.estimate = regression.estimate
         self.resampled = f"the signs of all {n:,} residuals"
@@ -53,28 +51,31 @@ class SignFlips(CountedMethod):
         terms = regression.basis[-2] * regression.basis[:-3:-1]  # r_x times r, and times r_x.
         size = length(terms.ravel())
         e = (terms / (2 * size)).repeat(2, axis=1) * x
-        self.sampler = Shuffles(
-            Tested(layout, x, None, 0.0), settings.n_permutations, settings.seed
-        )
-        (table,) = self.sampler.tabulate(e, settings.runner)
-        table[2:] = [[rounding.residual_length], [0.0], [1.0]]
-        frame = Frame(self.estimate, np.array([[x_length / unit]]), rounding)
-        self._curve, self._to_user = Curve(table, 1, frame), size * unit / x_length
+        reference = Shuffles(Permuted(layout, x, None, 0.0), options.n_permutations, options.seed)
+        coordinates = Coordinates(self.estimate, np.array([[x_length / unit]]), rounding)
+        prepared = Prepared(Residuals(e, coordinates), self.estimate, ())
+        self._scores = Unstudentized(prepared, reference, options.runner)
+        self._to_user = size * unit / x_length
+        self.count(self._scores)
 
-    def distribution(self, null: Floats, side: int) -> Distribution:
-        return self._curve.at(null, side)
-
-    def counts(self, nulls: Floats, side: int, strict: bool = False) -> Ints:
+    def counts(self, nulls: Floats, side: int) -> Ints:
+        """The members in one tail, or twice those in the smaller."""
         if side:
-            return self._curve.counts(nulls, side, strict, self.settings.runner)
-        smaller = np.minimum(self.counts(nulls, 1, strict), self.counts(nulls, -1, strict))
-        return np.minimum(2 * smaller, self.sampler.size)
+            return self.statistic.counts(nulls, side)
+        smaller = np.minimum(self.counts(nulls, 1), self.counts(nulls, -1))
+        return np.minimum(2 * smaller, self.reference.size)
 
-    def why_powerless(self, alpha: float, side: int) -> str | None:
+    def pvalues(self, nulls: Floats, side: int) -> Floats:
+        return self.counts(nulls, side) / self.reference.size
+
+    def accepts(self, nulls: Floats, alpha: float, side: int) -> Bools:
+        return self.rule(alpha).accepts(self.counts(nulls, side), None)
+
+    def why_powerless(self, alpha: float, side: int) -> Note | None:
         return super().why_powerless(alpha if side else alpha / 2, side)
 
     def test(self, null: Floats, alpha: float, side: int) -> Verdict:
-        table, size = self._curve.table, self.sampler.size
+        table, size = self._scores.curve.table, self.reference.size
         values = table[0] * self._to_user
         values -= table[1] / table[1, 0] * (null[0] - self.estimate[0])
         count, tails = int(self.counts(null[np.newaxis], side)[0]), 1 if side else 2
@@ -86,12 +87,12 @@ class SignFlips(CountedMethod):
             reject=not self.rule(alpha).accepts(count, None),
             critical_value=direction * np.partition(direction * values, rank)[rank],
             null_distribution=values,
-            pvalue_se=tails * self.sampler.binomial_error(count / size / tails),
+            pvalue_se=tails * self.reference.binomial_error(count / size / tails),
         )
 
     def intervals(self, alpha: float, side: int) -> list[Interval]:
         if side:
-            return invert(self._curve, self.rule(alpha), side)
+            return super().intervals(alpha, side)
         above, below = self.intervals(alpha / 2, 1), self.intervals(alpha / 2, -1)
         overlaps = [(max(a, c), min(b, d)) for a, b in above for c, d in below]
         return [(low, high) for low, high in overlaps if low <= high]

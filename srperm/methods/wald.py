@@ -1,18 +1,25 @@
-"""Wald tests on the least-squares estimate."""
+"""Wald and F tests on the least-squares estimate, with classical or sandwich variances."""
 
 import math
 from abc import abstractmethod
+from typing import ClassVar
 
 import numpy as np
 
 from srperm.arrays import Floats, Interval
-from srperm.design.estimand import describe_estimand
-from srperm.design.regression import Regression
-from srperm.design.sample import Sample
-from srperm.design.variance import degrees_of_freedom, n_clusters
-from srperm.engine.settings import Settings
-from srperm.guarantee import Guarantee
-from srperm.methods.analytic import AnalyticMethod
+from srperm.designs.base import Guarantee
+from srperm.designs.stratified.estimand import describe_estimand
+from srperm.inputs.sample import Sample
+from srperm.linear.regression import Regression
+from srperm.linear.variance import (
+    degrees_of_freedom,
+    left_out_residuals,
+    n_clusters,
+    sandwich,
+    small_sample_factor,
+)
+from srperm.methods.base import AnalyticMethod
+from srperm.options import Options
 
 CLUSTERED = Guarantee(
     "large-sample",
@@ -26,11 +33,11 @@ class WaldMethod(AnalyticMethod):
 
     honours = frozenset({"joint", "one-sided", "clusters", "weights", "estimand"})
 
-    def __init__(self, sample: Sample, settings: Settings) -> None:
-        super().__init__(sample, settings)
+    def __init__(self, sample: Sample, options: Options) -> None:
+        super().__init__(sample, options)
         is_ate = sample.estimand == "ate"  # Its weights are for the cells of all the controls.
         regression = Regression(sample.absorbing(sample.strata) if is_ate else sample)
-        self.facts = [("Estimand", str(describe_estimand(sample)))] if is_ate else []
+        self.facts = [("Estimand", describe_estimand(sample) or "")] if is_ate else []
         self.degrees_of_freedom = degrees_of_freedom(regression)
         if sample.clusters is not None:
             self.degrees_of_freedom = n_clusters(regression) - 1
@@ -67,3 +74,88 @@ class WaldMethod(AnalyticMethod):
             bound = estimate - critical * error
             return [(bound, math.inf) if side > 0 else (-math.inf, bound)]
         return [(estimate - math.sqrt(critical) * error, estimate + math.sqrt(critical) * error)]
+
+
+class ClassicalF(WaldMethod):
+    """W / k against F, or t against Student's distribution.
+
+    With G clusters it is the F test that Stata and fixest print: CR1, on G - 1 degrees of freedom.
+    """
+
+    title = "Classical F test"
+    guarantee = Guarantee(
+        "exact", "Exact if errors are normal and homoskedastic. Not valid under heteroskedasticity."
+    )
+    symbols = ("F", "t")
+
+    def __init__(self, sample: Sample, options: Options) -> None:
+        super().__init__(sample, options)
+        if sample.clusters is not None:
+            self.title, self.guarantee = "F test with the CR1 variance", CLUSTERED
+        elif sample.weights is not None:
+            self.guarantee = Guarantee(
+                "exact",
+                "Exact if errors are normal, with variances inversely proportional to the weights. "
+                "Not valid otherwise, as with sampling weights.",
+            )
+
+    def variance(self, regression: Regression) -> Floats:
+        if self.sample.clusters is not None:
+            return sandwich(regression, regression.basis[-1]) * small_sample_factor(regression)
+        return np.eye(len(self.sample.x)) / self.degrees_of_freedom
+
+    def statistics(self, nulls: Floats, side: int) -> Floats:
+        return super().statistics(nulls, side) / len(self.sample.x)
+
+    def upper_tail(self, statistics: Floats, side: int) -> Floats:
+        from scipy import special
+
+        if side:
+            return special.stdtr(self.degrees_of_freedom, -side * statistics)
+        return special.fdtrc(len(self.sample.x), self.degrees_of_freedom, statistics)
+
+    def critical_value(self, alpha: float, side: int) -> float:
+        from scipy import special
+
+        if side:
+            return float(-side * special.stdtrit(self.degrees_of_freedom, alpha))
+        return float(special.fdtri(len(self.sample.x), self.degrees_of_freedom, 1 - alpha))
+
+
+class HC0(WaldMethod):
+    """White's variance, from the residuals as they are. With clusters it is CR0."""
+
+    number: ClassVar[int] = 0
+    guarantee = Guarantee(
+        "large-sample",
+        "Valid in large samples under heteroskedasticity. It can reject far too often in small "
+        "samples, or when a few rows have high leverage.",
+    )
+
+    def __init__(self, sample: Sample, options: Options) -> None:
+        super().__init__(sample, options)
+        family = "HC" if sample.clusters is None else "CR"
+        self.title = f"Wald test with the {family}{self.number} variance"
+        if sample.clusters is not None:
+            self.guarantee = CLUSTERED
+
+    def variance(self, regression: Regression) -> Floats:
+        return sandwich(regression, regression.basis[-1])
+
+
+class HC1(HC0):
+    """HC0 or CR0 with a correction for degrees of freedom."""
+
+    number = 1
+
+    def variance(self, regression: Regression) -> Floats:
+        return super().variance(regression) * small_sample_factor(regression)
+
+
+class HC3(HC0):
+    """The jackknife: the sum of squared changes in the estimate as each unit is left out."""
+
+    number = 3
+
+    def variance(self, regression: Regression) -> Floats:
+        return sandwich(regression, left_out_residuals(regression))

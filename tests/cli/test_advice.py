@@ -11,7 +11,6 @@ import pandas as pd
 import pytest
 
 import srperm
-from srperm.cli.flags import as_flags
 
 
 @pytest.fixture(scope="module")
@@ -142,20 +141,6 @@ def test_the_command_offers_flags_in_warnings_errors_and_notes(run, trial, tmp_p
         (error, "--strata district"),
     ]:
         assert flag in text and not re.search(r"\w='", text)
-
-
-@pytest.mark.parametrize(
-    ("text", "expected"),
-    [
-        ("pass treatment=['a', 'b c'].", "pass --treatment a --treatment 'b c'."),
-        ("n_permutations=20,000 is past", "--permutations 20000 is past"),
-        ("use a smaller n_bins; leave estimand out", "use a smaller --bins; leave --estimand out"),
-        ("name its periods with period=.", "name its periods with --period."),
-        ("I(test=='a') and the column 'n_bins'", "I(test=='a') and the column 'n_bins'"),
-    ],
-)
-def test_options_become_flags_and_a_users_text_does_not(text, expected):
-    assert as_flags(text) == expected
 
 
 def test_a_joint_p_value_says_that_it_is_joint(trial):

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import srperm
-from srperm.cli import output
+from srperm.cli import main
 from tests.helpers import run_python
 
 FORMULA = "cdthrte ~ copen + cadmn"
@@ -201,7 +201,7 @@ def test_a_failed_run_leaves_files_as_they_were(run, file, monkeypatch):
         path.write_text("half")
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(output.Path, "write_bytes", full_disk)
+    monkeypatch.setattr(main.Path, "write_bytes", full_disk)
     assert run("demo", "--output", target)[0] == 2
     assert {p.name: p.read_text() for p in file.parent.iterdir()} == {
         "out.txt": "earlier",

@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 import srperm
-from tests.data.saving import saved
+from tests.inputs.files.saving import saved
 
 FORMULA = "coût ~ small | school"
 CLEAN = pd.DataFrame(

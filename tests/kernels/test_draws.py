@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import srperm
-from srperm.engine import lookup, shuffling
+from srperm.designs.stratified import shuffle_job
 from srperm.kernels import draws, shuffle
 from tests import naive
 from tests.helpers import quiet
@@ -73,10 +73,10 @@ def identify(values, table):
 @pytest.mark.parametrize("tile", [2, 1024])
 @pytest.mark.parametrize("x", [[0, 1, 3, 0, 2, 7], [1, 0, 0, 2, 2, 5]])
 def test_independent_draws_are_uniform_across_strata_and_members(path, tile, x, monkeypatch):
-    monkeypatch.setattr("srperm.engine.reference._RARE_REPEATS", 1e-9)
-    monkeypatch.setattr(shuffling, "TILE_UNITS", tile)
-    monkeypatch.setattr(shuffling, "SPARSE_SHARE", 0 if path == "all" else 1)
-    monkeypatch.setattr(lookup, "MEMBERS_PER_ENTRY", 1 if path == "lookup" else 1e9)
+    monkeypatch.setattr("srperm.designs.reference._RARE_REPEATS", 1e-9)
+    monkeypatch.setattr(shuffle_job, "TILE_UNITS", tile)
+    monkeypatch.setattr(shuffle_job, "SPARSE_SHARE", 0 if path == "all" else 1)
+    monkeypatch.setattr(shuffle_job, "MEMBERS_PER_ENTRY", 1 if path == "lookup" else 1e9)
     data = {"y": [0.3, 1.9, -0.74, 5.1, 0.23, 1.17], "X": x, "strata": [0, 0, 0, 1, 1, 1]}
     signed = np.array(list(map(float, naive.statistics(**data, side=1))))
     t = (
@@ -110,7 +110,9 @@ def test_distinct_draws_are_distinct_and_uniform(size):
 def test_the_kind_of_reference_set_changes_exactly_at_its_thresholds():
     def kind(n_rows, size):  # One treated row has n_rows arrangements.
         x = np.arange(n_rows) == 0
-        return srperm.fit(np.arange(n_rows), x, n_permutations=size)._method.sampler.reference.kind
+        return srperm.fit(
+            np.arange(n_rows), x, n_permutations=size
+        )._method.reference.selection.kind
 
     cases = [(50, 50), (51, 50), (5000, 5), (5001, 5)]
     assert list(itertools.starmap(kind, cases)) == [

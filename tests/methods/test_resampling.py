@@ -8,8 +8,8 @@ import pytest
 
 import srperm
 from tests import naive
-from tests.engine.test_sets import assert_inverts
 from tests.helpers import SIDES, assert_rate, quiet
+from tests.statistics.test_sets import assert_inverts
 
 pytestmark = quiet
 

@@ -1,0 +1,456 @@
+"""The object that `srperm.fit` returns."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, get_args, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from srperm import arguments
+from srperm.arrays import Floats
+from srperm.designs import design_for
+from srperm.designs.panel.advice import warn_of_panel
+from srperm.figures import Axes, window
+from srperm.inputs.sample import Sample
+from srperm.methods import method_for
+from srperm.methods.base import Method
+from srperm.methods.region import default_mesh
+from srperm.notes import InputError, Note, warn
+from srperm.options import Options
+from srperm.reports import plots
+from srperm.reports.diagnostics import Diagnostics, diagnose
+from srperm.reports.results import (
+    ConfidenceRegion,
+    ConfidenceSet,
+    HypothesisTest,
+    region_from_grid,
+    region_from_mesh,
+    set_from_grid,
+)
+from srperm.reports.summary import Summary
+from srperm.types import Alternative, GuaranteeKind, MethodName, PlotKind
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PAST_THE_GRID = Note(
+    "short grid",
+    "the edge of the grid is accepted, so the confidence set runs past it; use a wider grid.",
+)
+_CURVE_POINTS = 401
+_REPORTED = (  # The attributes that a summary has too.
+    "method n_obs n_dropped n_strata n_uninformative_rows n_uninformative_strata exact seed sampler"
+)
+
+
+class Fit:
+    """A method fitted to data. Its reference set is fixed, so all that it answers is consistent.
+
+    Attributes
+    ----------
+    method, names
+        The method's name, and those of the coefficients.
+    estimate
+        One entry per coefficient. For SR it is the within-strata OLS or 2SLS estimate.
+    n_obs, n_dropped, n_strata
+        The rows used, the rows dropped for missing values, and the strata.
+    n_uninformative_rows, n_uninformative_strata
+        Those in which X is constant, and which SR therefore leaves out.
+    n_permutations, exact
+        The size of the reference set (0 if there is none), and whether it has every arrangement.
+    sampler
+        What drew it: "shuffle", "pooled" or "supplied"; None if nothing was permuted.
+    guarantee
+        "exact" if the level holds in finite samples, on the conditions that the summary states,
+        and otherwise "large-sample".
+    n_bins
+        The bins of "sr-approx"; otherwise None.
+    seed
+        Passing this as `rng` repeats the fit.
+    """
+
+    def __init__(self, method: Method) -> None:
+        sample = method.sample
+        self._method = method
+        self.method: MethodName = method.options.method
+        self.names = sample.coefficients.names
+        self.estimate: Floats = method.estimate.copy()
+        self.n_obs, self.n_dropped = sample.n_observed, sample.n_dropped
+        self.n_strata = method.strata.count
+        self.n_uninformative_rows = method.n_uninformative_rows
+        self.n_uninformative_strata = method.n_uninformative_strata
+        self.n_permutations = method.n_members(0.05)
+        self.exact = method.reference is not None and method.reference.exhaustive
+        self.sampler = None if method.reference is None else method.reference.name
+        self.guarantee: GuaranteeKind = method.guarantee.kind
+        self.n_bins = method.n_bins
+        self.seed = method.options.seed
+
+    def __repr__(self) -> str:
+        estimates = ", ".join(
+            f"{n}={b:.4g}" for n, b in zip(self.names, self.estimate, strict=True)
+        )
+        counts = f"n_obs={self.n_obs}, n_strata={self.n_strata}"
+        return f"<srperm.Fit by {self.method}: {estimates}; {counts}>"
+
+    def test(
+        self, beta0: ArrayLike = 0, *, alpha: float = 0.05, alternative: Alternative = "two-sided"
+    ) -> HypothesisTest:
+        """Test that the coefficients equal `beta0`.
+
+        Parameters
+        ----------
+        beta0
+            One number for all the coefficients, or one for each.
+        alpha
+            The level of the test, which decides `reject` and the critical value.
+        alternative
+            "two-sided", or for one coefficient "greater" or "less".
+
+        Returns
+        -------
+        HypothesisTest
+            The statistic, the p-value and the decision.
+
+        Examples
+        --------
+        >>> fit = srperm.from_formula("cdthrte ~ copen | cadmn", srperm.datasets.traffic())
+        >>> round(fit.test(-1).pvalue, 4)
+        0.0077
+        """
+        null = arguments.null_point(beta0, self.names)
+        alpha, side = arguments.probability("alpha", alpha), self._side(alternative)
+        self._warn_if_powerless(alpha, side)
+        verdict = self._method.test(null, alpha, side)
+        chance = (
+            verdict.reject if verdict.reject_probability is None else verdict.reject_probability
+        )
+        return HypothesisTest(
+            beta0=null,
+            alpha=alpha,
+            alternative=alternative,
+            statistic=float(verdict.statistic),
+            pvalue=float(verdict.pvalue),
+            pvalue_se=float(verdict.pvalue_se),
+            reject=bool(verdict.reject),
+            reject_probability=float(chance),
+            critical_value=float(verdict.critical_value),
+            null_distribution=verdict.null_distribution,
+        )
+
+    def pvalues(self, grid: ArrayLike, *, alternative: Alternative = "two-sided") -> Floats:
+        """The p-value at each of many nulls, in one sweep.
+
+        Parameters
+        ----------
+        grid
+            The nulls, with shape (points,) or (points, coefficients).
+        alternative
+            As in `test`.
+
+        Returns
+        -------
+        ndarray
+            ``test(b).pvalue`` for each b in `grid`.
+
+        Examples
+        --------
+        >>> fit = srperm.from_formula("cdthrte ~ copen | cadmn", srperm.datasets.traffic())
+        >>> fit.pvalues([-1, -0.5, 0]).round(4)
+        array([0.0077, 0.7054, 0.1229])
+        """
+        return self._method.pvalues(arguments.null_grid(grid, self.names), self._side(alternative))
+
+    @overload
+    def confidence_set(
+        self, level: float = 0.95, *, grid: None = None, alternative: Alternative = "two-sided"
+    ) -> ConfidenceSet: ...
+    @overload
+    def confidence_set(
+        self, level: float = 0.95, *, grid: ArrayLike, alternative: Alternative = "two-sided"
+    ) -> ConfidenceSet | ConfidenceRegion: ...
+    def confidence_set(
+        self, level: float = 0.95, *, grid: ArrayLike | None = None,
+        alternative: Alternative = "two-sided",
+    ) -> ConfidenceSet | ConfidenceRegion:  # fmt: skip
+        """The nulls that the test does not reject.
+
+        Parameters
+        ----------
+        level
+            The confidence level, such as 0.95.
+        grid
+            Test only these nulls. One coefficient needs no grid, two get one by default, and more
+            need one of shape (points, coefficients).
+        alternative
+            As in `test`. "greater" gives a lower bound.
+
+        Returns
+        -------
+        ConfidenceSet or ConfidenceRegion
+            A set for one coefficient, and a region for several. A type checker cannot count
+            coefficients, so for several use `confidence_region`.
+
+        Examples
+        --------
+        >>> fit = srperm.from_formula("cdthrte ~ copen | cadmn", srperm.datasets.traffic())
+        >>> print(fit.confidence_set(0.9))
+        [-0.763, 0.054]
+        """
+        level, side = arguments.probability("level", level), self._side(alternative)
+        alpha = _complement(level)
+        if grid is None and len(self.names) > 2:
+            raise ValueError(
+                f"a confidence region for {len(self.names)} coefficients needs a grid of shape "
+                f"(points, {len(self.names)})."
+            )
+        nulls = None if grid is None else arguments.null_grid(grid, self.names)
+        self._warn_if_powerless(alpha, side)
+        found: ConfidenceSet | ConfidenceRegion
+        if nulls is None and len(self.names) == 1:
+            found = ConfidenceSet(self._method.intervals(alpha, side), level)
+        elif nulls is None:
+            mesh = default_mesh(self._method, alpha)
+            accepted = self._method.accepts(mesh.reshape(-1, 2), alpha, side)
+            found = region_from_mesh(self.names, mesh, accepted, level)
+            if accepted.all() and (
+                self._method.is_trivial or self._method.why_powerless(alpha, side)
+            ):
+                line = ConfidenceSet([(-math.inf, math.inf)], level)
+                found = replace(found, projections=(line, line))
+        elif len(self.names) == 1:
+            found = set_from_grid(nulls[:, 0], self._method.accepts(nulls, alpha, side), level)
+        else:
+            found = region_from_grid(
+                self.names, nulls, self._method.accepts(nulls, alpha, side), level
+            )
+        if found.reaches_grid_edge:
+            warn(_PAST_THE_GRID)
+        return found
+
+    def confidence_region(
+        self, level: float = 0.95, *, grid: ArrayLike | None = None
+    ) -> ConfidenceRegion:
+        """The joint confidence region of several coefficients.
+
+        Parameters
+        ----------
+        level, grid
+            As in `confidence_set`. Two coefficients get a 201 × 201 mesh by default.
+
+        Returns
+        -------
+        ConfidenceRegion
+            The accepted points, and their projection on each coefficient.
+
+        Examples
+        --------
+        >>> fit = srperm.from_formula("cdthrte ~ copen + cadmn", srperm.datasets.traffic(), rng=1)
+        >>> (0, 0) in fit.confidence_region(), (-0.4, -0.2) in fit.confidence_region()
+        (False, True)
+        """
+        found = self.confidence_set(level, grid=grid)
+        if not isinstance(found, ConfidenceRegion):
+            raise ValueError("a region needs several coefficients; for one, use confidence_set.")
+        return found
+
+    def diagnostics(self) -> Diagnostics:
+        """Check the least-squares residuals, and count the permutations.
+
+        Returns
+        -------
+        Diagnostics
+            Tests of homoskedasticity and normality, and the strata's counts.
+
+        Examples
+        --------
+        >>> fit = srperm.from_formula("cdthrte ~ copen | cadmn", srperm.datasets.traffic())
+        >>> fit.diagnostics().n_arrangements
+        7380
+        """
+        sample, design = self._method.sample, self._method.design
+        return diagnose(
+            *design.diagnosed(sample) if design else (sample, None), self._method.strata
+        )
+
+    def summary(
+        self,
+        beta0: ArrayLike = 0,
+        *,
+        level: float = 0.95,
+        grid: ArrayLike | None = None,
+        alternative: Alternative = "two-sided",
+    ) -> Summary:
+        """Report the test and the confidence set, with the guarantee that they carry.
+
+        Parameters
+        ----------
+        beta0, alternative
+            As in `test`.
+        level, grid
+            As in `confidence_set`.
+
+        Returns
+        -------
+        Summary
+            A report to print, or to write out as HTML, LaTeX, Markdown, CSV or JSON.
+
+        Examples
+        --------
+        >>> fit = srperm.from_formula("cdthrte ~ copen | cadmn", srperm.datasets.traffic())
+        >>> fit.summary().to_dict()["guarantee_kind"]
+        'exact'
+        """
+        method, sample = self._method, self._method.sample
+        level, side = arguments.probability("level", level), self._side(alternative)
+        alpha = _complement(level)
+        test = self.test(beta0, alpha=alpha, alternative=alternative)
+        found = None
+        if grid is not None or len(self.names) <= 2:
+            found = self.confidence_set(level, grid=grid, alternative=alternative)
+        notes = [*method.notes, method.why_powerless(alpha, side)]
+        if found is not None and found.reaches_grid_edge:
+            notes.append(_PAST_THE_GRID)
+        return Summary(
+            **{name: getattr(self, name) for name in _REPORTED.split()},
+            title=method.title,
+            outcome=sample.y.names[0],
+            terms=self.names,
+            instruments=() if sample.endog is None else sample.x.names,
+            controls=sample.control_names,
+            estimate=tuple(method.estimate.tolist()),
+            symbol=method.symbols[abs(side)],
+            test=test,
+            level=level,
+            confidence_set=found,
+            n_clusters=sample.n_clusters,
+            weighted=sample.weights is not None,
+            n_permutations=method.n_members(alpha),
+            randomized=method.options.randomized,
+            resampled=method.resampled,
+            guarantee=method.guarantee.text,
+            guarantee_kind=self.guarantee,
+            covariates=sample.covariates.names,
+            estimand=sample.estimand,
+            uses_seed=method.reference is None or method.reference.uses_seed,
+            is_stratified=method.uses_design,
+            facts=tuple(method.facts),
+            coding=sample.notes,
+            notes=tuple(filter(None, notes)),
+        )
+
+    def tidy(
+        self,
+        beta0: ArrayLike = 0,
+        *,
+        level: float = 0.95,
+        grid: ArrayLike | None = None,
+        alternative: Alternative = "two-sided",
+    ) -> "pd.DataFrame":
+        """The summary as a data frame.
+
+        Parameters
+        ----------
+        beta0, level, grid, alternative
+            As in `summary`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each coefficient. A joint test's one p-value is in every row, and the column
+            `tested` says so.
+
+        Examples
+        --------
+        >>> fit = srperm.from_formula("cdthrte ~ copen | cadmn", srperm.datasets.traffic())
+        >>> fit.tidy()[["low", "high"]].round(2).to_numpy()
+        array([[-0.83,  0.24]])
+        """
+        return self.summary(beta0, level=level, grid=grid, alternative=alternative).tidy()
+
+    def plot(
+        self, kind: PlotKind | None = None, *, beta0: ArrayLike = 0, level: float = 0.95,
+        grid: ArrayLike | None = None, alternative: Alternative = "two-sided",
+        ax: Axes | None = None,
+    ) -> Axes:  # fmt: skip
+        """Draw a figure. This needs Matplotlib.
+
+        Parameters
+        ----------
+        kind
+            "pvalues" (the default for one coefficient), "region" (the default for two), "null" for
+            the reference distribution at `beta0`, or "paths" for a panel's treatment.
+        beta0, level, grid, alternative
+            As in `summary`.
+        ax
+            Matplotlib axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> fit = srperm.from_formula("cdthrte ~ copen | cadmn", srperm.datasets.traffic())
+        >>> fit.plot().get_ylabel()
+        'p-value'
+        """
+        natural = {1: "pvalues", 2: "region"}.get(len(self.names), "null")
+        chosen = arguments.one_of("kind", kind or natural, get_args(PlotKind))
+        if chosen == "paths":
+            design = self._method.design
+            if (drawn := design.plot(self._method.sample, ax) if design else None) is None:
+                raise ValueError(
+                    f"kind='paths' needs a panel, and this fit has no period; use {natural!r}."
+                )
+            return drawn
+        if chosen == "null":
+            alpha = _complement(arguments.probability("level", level))
+            test = self.test(beta0, alpha=alpha, alternative=alternative)
+            return plots.plot_null(test, self._method.symbols[alternative != "two-sided"], ax)
+        if chosen != natural:
+            raise ValueError(
+                f"kind={kind!r} cannot show {len(self.names)} coefficient(s); use {natural!r}."
+            )
+        found = self.confidence_set(level, grid=grid, alternative=alternative)
+        if isinstance(found, ConfidenceRegion):
+            return plots.plot_region(found, self.estimate, ax)
+        nulls = self._curve_nulls(found) if grid is None else np.unique(np.asarray(grid, float))
+        pvalues = self.pvalues(nulls, alternative=alternative)
+        return plots.plot_pvalues(nulls, pvalues, found, self.estimate[0], self.names[0], ax)
+
+    def _curve_nulls(self, found: ConfidenceSet) -> Floats:
+        """Nulls that cover the set's finite ends, and as far on the estimate's other side."""
+        ends = np.append(np.ravel(found.intervals), self.estimate)
+        ends = ends[np.isfinite(ends)]
+        if not math.isfinite(found.high - found.low):
+            ends = np.append(ends, 2 * self.estimate - ends)
+        return np.linspace(*window(ends, (-1, 1), 0.35), _CURVE_POINTS)
+
+    def _side(self, alternative: Alternative) -> int:
+        sample = self._method.sample
+        side = arguments.side_of(alternative, len(sample.x), sample.endog is not None)
+        if side and "one-sided" not in self._method.honours:
+            template = "method {name!r} has no one-sided form; use {alternative=}."
+            raise InputError("not honoured", template, name=self.method, alternative="two-sided")
+        return side
+
+    def _warn_if_powerless(self, alpha: float, side: int) -> None:
+        if reason := self._method.why_powerless(alpha, side):
+            warn(reason)
+
+
+def fit_sample(sample: Sample, options: Options) -> Fit:
+    """`fit`, on data and options that are validated already."""
+    kind = method_for(options, sample)
+    method = kind(design_for(options, vars(sample)).weigh(sample, options), options)
+    if not kind.uses_design and (caution := warn_of_panel(sample, options)):
+        method.note(caution)
+    return Fit(method)
+
+
+def _complement(level: float) -> float:
+    """1 - level as a person means it: 0.9 gives 0.1, and not 0.09999999999999998."""
+    return round(1 - level, 15) or 1 - level

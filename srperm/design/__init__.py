@@ -1,1 +1,0 @@
-"""From the user's input to validated, sorted and centred arrays."""

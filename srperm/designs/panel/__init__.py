@@ -1,0 +1,1 @@
+"""Whole paths of treatment, permuted among the clusters of a panel."""

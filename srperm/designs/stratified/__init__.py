@@ -1,0 +1,1 @@
+"""Rows or whole clusters, permuted within strata."""

@@ -1,0 +1,171 @@
+"""Refusals and remedies for a design with little to permute. A remedy is offered where it works."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from srperm.designs.panel.advice import panel_call
+from srperm.inputs.groups import Groups, crossed, one_group
+from srperm.inputs.sample import Sample
+from srperm.linear.regression import Regression
+from srperm.notes import InputError, Note, remedy
+from srperm.options import Options
+
+
+def check_clusters(sample: Sample, strata: Groups, options: Options) -> None:
+    """Refuse a cluster in which X varies, or that lies in several strata."""
+    if sample.clusters is None or sample.cluster_ids is None:
+        return
+    codes = sample.clusters.codes
+    leader = sample.clusters.first_rows()[codes]
+    for name, values in zip(sample.assigned.names, sample.assigned.values, strict=True):
+        if (varies := values != values[leader]).any():
+            how = panel_call(sample, options) or remedy("name its periods with {period=}")
+            raise InputError(
+                "varies in a cluster",
+                "{name!r} varies inside cluster {cluster}, but clusters are permuted whole, so X "
+                "must be constant within each{remedies}.",
+                name=name, cluster=sample.cluster_ids.show(codes[varies.argmax()]),
+                remedies=[remedy("for a panel, {how}", how=how)],
+            )  # fmt: skip
+    if (varies := strata.codes != strata.codes[leader]).any():
+        raise InputError(
+            "split cluster",
+            "cluster {cluster} spans several strata of {controls}; controls must be constant "
+            "within a cluster, and cluster ids must not repeat across strata{remedies}.",
+            cluster=sample.cluster_ids.show(codes[varies.argmax()]),
+            controls=sample.control_names,
+            remedies=_for_split_cluster(sample, sample.clusters, options),
+        )
+
+
+def shortage(sample: Sample, strata: Groups, n_rows: int, options: Options) -> Note | None:
+    """A warning if fewer than half of the rows, `n_rows` in all, can be permuted."""
+    if n_rows and 2 * n_rows >= (sample.focus.n_eligible or sample.n_obs):
+        return None
+    fields = {"terms": sample.assigned.names, "n_rows": n_rows, "n_obs": sample.n_obs}
+    fields["remedies"] = _for_shortage(sample, n_rows, options)
+    if n_rows:
+        return Note(
+            "little to permute",
+            "only {n_rows:,} of {n_obs:,} rows can be permuted, as {terms} is constant in the "
+            "other strata, so the test may have little power{remedies}.",
+            **fields,
+        )
+    cause, controls = "{terms} is constant in every stratum of {controls}", sample.control_names
+    if (sample.assigned.values == sample.assigned.values[:, :1]).all():
+        cause = "{terms} is constant, and the intercept cannot be tested"
+    elif strata.count == sample.n_obs:
+        pairs = zip(sample.controls, _controls(sample), strict=True)
+        controls = tuple(column.name for column, groups in pairs if 4 * groups.count > sample.n_obs)
+        cause = "every row is a stratum of its own"
+        cause += ", owing to the continuous control {controls}" if controls else ""
+    return Note(
+        "trivial",
+        "the test is trivial (p = 1, and no null is rejected): 0 of {n_obs:,} rows can be "
+        f"permuted, since {cause}{{remedies}}.",
+        controls=controls,
+        **fields,
+    )
+
+
+def for_weights(sample: Sample) -> Note:
+    """The remedy for inverse-probability weights."""
+    how = "leave them out, and test one arm at a time with {estimand=}"
+    if len(sample.assigned) == 1 and np.unique(sample.assigned.values).size == 2:
+        how = "leave them out and pass {estimand=}, which is exact for the same average"
+    return remedy(how, estimand="ate")
+
+
+def confounding(sample: Sample, name: str, share: float, options: Options) -> Note:
+    """The warning that the covariates explain a `share` of the assigned column `name`."""
+    how = "to control for them leave {treatment=} out, name the tested term with {test=}"
+    if options.formula is None:
+        how = "to control for them pass them as Z"
+    how += ", and for continuous ones use {method=}"
+    if len(sample.x) == 1 and sample.weights is None and sample.endog is None:
+        how += " or {other}"
+    if sample.clusters is not None:
+        how = "if lots were drawn within groups, make those the strata"
+    return Note(
+        "confounding",
+        "the covariates predict {name} far beyond chance (R² = {share:.2g} within strata), so it "
+        "may not have been randomized, and covariates are no remedy for confounding{remedies}.",
+        name=name,
+        share=share,
+        remedies=[remedy(how, method="sr-approx", other=remedy("{method=}", method="pc"))],
+    )
+
+
+def ask_for_strata(sample: Sample, effects: tuple[str, ...], options: Options) -> InputError:
+    """The error for a treatment with several fixed effects, all of them now in the strata."""
+    how = remedy("name those, as in {strata=}, and the others become covariates", strata=effects[0])
+    if call := panel_call(sample, options):
+        how = remedy("name those with {strata=}, or as this looks like a panel, {call}", call=call)
+    return InputError(
+        "which strata",
+        "the formula has several fixed effects ({effects}), and only you know within which of "
+        "them lots were drawn{remedies}.",
+        effects=effects,
+        remedies=[how],
+    )
+
+
+def _for_shortage(sample: Sample, n_rows: int, options: Options) -> list[Note]:
+    labels = crossed(sample.factors, sample.n_obs)
+    is_for_controls = sample.controls and _free_rows(sample, labels) > n_rows
+    if is_for_controls and options.method == "sr-approx":
+        return [remedy("use a smaller {--n_bins}")]
+    if call := panel_call(sample, options):
+        how = "this looks like a panel, so to permute whole treatment paths {call}"
+        return [remedy(how, call=call)]
+    remedies = []
+    if is_for_controls:
+        if _keeps_information(sample):
+            remedies.append(_as_covariates(sample, [c.name for c in sample.controls], options))
+            if "method" in options.accepted and any(c.count > 2 for c in _controls(sample)):
+                how = "for an approximate test without that, use {method=}"
+                remedies.append(remedy(how, method="sr-approx"))
+    elif len(sample.factors) > 1 or (sample.factors and n_rows):
+        coarser = [f for f in sample.factors if _free_rows(sample, f) > n_rows]
+        if coarser or (n_rows and _free_rows(sample, one_group(sample.n_obs)) > n_rows):
+            remedies.append(remedy("use as strata only the groups within which lots were drawn"))
+    return remedies
+
+
+def _for_split_cluster(sample: Sample, clusters: Groups, options: Options) -> list[Note]:
+    labels = sample.factors[: len(sample.control_names) - len(sample.controls)]
+    inner = [c.name for c in sample.controls if not clusters.holds_constant(c.values)]
+    if options.treatment or not inner or not all(clusters.holds_constant(f.codes) for f in labels):
+        return []
+    return [_as_covariates(sample, inner, options)]
+
+
+def _as_covariates(sample: Sample, names: Sequence[str], options: Options) -> Note:
+    how = "{treatment=}" if options.formula else "{controls} as {covariates=} in place of Z"
+    return remedy(
+        f"if {{terms}} was randomized, pass {how}, which adjusts for controls linearly",
+        terms=sample.x.names, controls=tuple(names), treatment=sample.tested_columns,
+    )  # fmt: skip
+
+
+def _controls(sample: Sample) -> list[Groups]:
+    return [one_group(sample.n_obs).split_by([c.values]) for c in sample.controls]
+
+
+def _free_rows(sample: Sample, strata: Groups) -> int:
+    """The rows in strata where X varies."""
+    varies = np.logical_or.reduce([strata.varies(column) for column in sample.assigned.values])
+    return int(strata.sizes()[varies].sum())
+
+
+def _keeps_information(sample: Sample) -> bool:
+    """Whether X is more than a linear function of the controls, and none is built from it."""
+    try:
+        Regression(sample)
+    except ValueError:
+        return False
+    return not any(
+        control.count <= sample.n_obs / 4 and _free_rows(sample, control) == 0
+        for control in _controls(sample)
+    )

@@ -1,0 +1,192 @@
+"""Assignment by permuting rows or whole clusters within strata."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from srperm.arrays import Floats
+from srperm.designs.base import Design, Fact, Guarantee, Prepared
+from srperm.designs.residuals import (
+    AdjustedScoring,
+    Permuted,
+    Residuals,
+    Scoring,
+    StratumScoring,
+    centre_assigned,
+    centre_permuted,
+    plain_residuals,
+)
+from srperm.designs.stratified import advice
+from srperm.designs.stratified.estimand import describe_estimand, weigh_for_ate
+from srperm.designs.stratified.focus import focus
+from srperm.designs.stratified.pooled.sampler import Pooled, plan_pools
+from srperm.designs.stratified.pooled.sizes import setting_up
+from srperm.designs.stratified.shuffle_job import count_entries
+from srperm.designs.stratified.shuffles import Shuffles, WithinStrata
+from srperm.designs.units import sort_units
+from srperm.designs.weights import has_inverse_probability_weights, moving_weights
+from srperm.inputs.groups import Groups
+from srperm.inputs.sample import Sample, TreatmentTerm
+from srperm.linear.regression import Adjustment, Regression
+from srperm.notes import Note
+from srperm.options import Options
+
+
+class Stratified(Design):
+    """Within each stratum, every arrangement of X among the units was equally likely.
+
+    The strata are the sample's unless others are given.
+    """
+
+    title = "Stratified randomization test"
+
+    def __init__(self, sample: Sample, options: Options, strata: Groups | None = None) -> None:
+        super().__init__(sample, options)
+        self.strata, self._is_binned = strata or sample.strata, strata is not None
+        advice.check_clusters(sample, self.strata, options)
+        self.units = sort_units(
+            sample.assigned.values, self.strata, sample.clusters, sample.weights
+        )
+        if sample.moderation is None:
+            self.permuted, self._basis = centre_permuted(self.units, sample.x)
+        else:
+            self.permuted = centre_assigned(self.units, sample.assigned, sample.moderation.sources)
+        self.reference = choose_sampler(self.permuted, options, sample.n_obs)
+        self.x_error = self.permuted.error
+
+        layout = self.units.layout
+        self.n_uninformative_strata = self.strata.count - layout.sizes.size
+        self.n_uninformative_rows = sample.n_obs - self.units.rows.size
+        self.resampled = Note(
+            "resampled",
+            "{terms}, permuted among {n_units:#{unit}} within {n_strata:#stratum/strata}",
+            unit="row" if sample.clusters is None else "cluster",
+            terms=sample.assigned.names, n_units=layout.n_units, n_strata=layout.sizes.size,
+        )  # fmt: skip
+        self.caution(advice.shortage(sample, self.strata, self.units.rows.size, options))
+        if has_inverse_probability_weights(sample, self.strata):
+            self.caution(*moving_weights(sample, " and the stratum", advice.for_weights(sample)))
+
+    @classmethod
+    def narrow(
+        cls, sample: Sample, terms: Sequence[TreatmentTerm], chosen: Sequence[int], options: Options
+    ) -> Sample:
+        return focus(sample, terms, chosen, options)
+
+    @classmethod
+    def weigh(cls, sample: Sample, options: Options) -> Sample:
+        return sample if sample.estimand == options.estimand else weigh_for_ate(sample, options)
+
+    def scoring(self, sample: Sample) -> Scoring:
+        if not self.units.rows.size or not _is_adjusted(sample):
+            return StratumScoring(self.units)
+        adjustment = Adjustment(sample, (self.strata,))
+        units, starts = self.units, self.units.unit_starts
+        multipliers = [1.0] if sample.moderation is None else sample.moderation.multipliers
+        scoring = AdjustedScoring(
+            adjustment,
+            lambda values: np.concatenate([units.totals(m * values) for m in multipliers]),
+            width=len(multipliers) * units.layout.n_units,
+            most=len(multipliers) * (1 if starts is None else int(np.diff(starts).max())),
+        )
+        if sample.covariates:
+            adjustment.refuse_explained(sample.x)
+            scoring.cautions = self._imbalance(sample, adjustment)
+        return scoring
+
+    def prepare(self, sample: Sample) -> Prepared:
+        if _is_adjusted(sample) or sample.endog is not None or self.units.weights is not None:
+            return super().prepare(sample)
+        residuals = plain_residuals(self.units, self.permuted, self._basis, sample.y.values[0])
+        undefined = np.full(len(sample.x), np.nan)
+        return Prepared(
+            residuals, residuals.coordinates.centre if residuals.e.size else undefined, ()
+        )
+
+    def estimate(self, sample: Sample, residuals: Residuals) -> Floats:
+        scores = self.permuted.scores(residuals.e)
+        if len(sample.x) == len(sample.coefficients):
+            return residuals.solve(scores)
+        if _is_adjusted(sample):
+            undefined = residuals.solve(scores)
+            return undefined if np.isnan(undefined).any() else self.regression(sample).estimate
+        x, weights = self.permuted.x, self.permuted.weights
+        gram = np.einsum("in,jn->ij", x if weights is None else x * weights, x) / x.shape[1]
+        return residuals.solve(scores, np.linalg.cholesky(gram))
+
+    def regression(self, sample: Sample) -> Regression:
+        clusters = sample.focus.whole_clusters or sample.clusters
+        return Regression(replace(sample.absorbing(self.strata), clusters=clusters))
+
+    def facts(self, sample: Sample) -> list[Fact]:
+        estimand = None if self._is_binned else describe_estimand(sample)
+        held = Note("held", "{terms}", terms=sample.focus.held)
+        return [
+            (label, text) for label, text in (("Estimand", estimand), ("Held fixed", held)) if text
+        ]
+
+    def promise(self, sample: Sample) -> Guarantee:
+        tested = ", ".join(self.options.treatment or sample.assigned.names)
+        units = "rows" if sample.clusters is None else "clusters"
+        randomized = f"the assignment of {tested} was randomized over {units} within strata"
+        predate = " The covariates must predate the treatment." if sample.covariates else ""
+        if sample.focus.plugged:
+            return Guarantee(
+                "large-sample",
+                f"Valid in large samples only, if {randomized}: no arrangement holds "
+                f"{', '.join(sample.focus.plugged)} fixed, so estimates stand in for "
+                f"{'it' if len(sample.focus.plugged) == 1 else 'them'}. It rejects too often with "
+                f"a skewed moderator and strong heteroskedasticity.{predate}",
+            )
+        if sample.covariates or self.options.treatment:
+            return Guarantee(
+                "exact",
+                f"Exact in finite samples if {randomized}, the null gives every row's effect, and "
+                "the treatment does not affect which rows are missing. Valid in large samples for "
+                f"an average effect.{predate}",
+            )
+        if sample.clusters is not None or sample.weights is not None:
+            return Guarantee(
+                "exact",
+                f"Exact in finite samples if {randomized}, and the null gives every row's effect.",
+            )
+        return Guarantee(
+            "exact",
+            f"Exact in finite samples if the error is independent of {tested} given the controls. "
+            "Valid in large samples under heteroskedasticity, if strata are few relative to rows.",
+        )
+
+    def _imbalance(self, sample: Sample, adjustment: Adjustment) -> tuple[Note, ...]:
+        layout, weights = self.units.layout, self.units.weights
+        efficiency = 1.0 if weights is None else weights.mean() ** 2 / (weights * weights).mean()
+        found = adjustment.predicted_beyond_chance(
+            (layout.n_units - layout.sizes.size) * efficiency
+        )
+        return () if found is None else (advice.confounding(sample, *found, self.options),)
+
+
+def _is_adjusted(sample: Sample) -> bool:
+    return bool(sample.covariates) or sample.moderation is not None or sample.observed is not None
+
+
+# Up to this many rows times members, "auto" shuffles, so that published seeds still hold.
+ALWAYS_SHUFFLED = 2**29
+
+
+def choose_sampler(permuted: Permuted, options: Options, n_rows: int | None = None) -> WithinStrata:
+    """The sampler that `options` name, or the cheaper one. What can be enumerated always is."""
+    size, asked = options.n_permutations, options.sampler
+    shuffles = Shuffles(permuted, size, options.seed)
+    is_small = (n_rows or permuted.layout.n_units) * size <= ALWAYS_SHUFFLED
+    if asked == "shuffle" or shuffles.exhaustive or (asked == "auto" and is_small):
+        return shuffles
+    plan = plan_pools(permuted, size)
+    gains = plan.savings > 0
+    # Strata so small that all their arrangements are tabulated have no use for a pool.
+    is_tabulated = count_entries(permuted.layout, size) is not None
+    if not is_tabulated and plan.savings[gains].sum() > setting_up(permuted):
+        return Pooled(permuted, plan, gains, size, options.seed)
+    if asked == "pooled":
+        return Pooled(permuted, plan, np.ones_like(gains), size, options.seed)
+    return shuffles

@@ -1,1 +1,0 @@
-"""Choose the reference set, run the kernels over it, and turn its sums into tests and sets."""

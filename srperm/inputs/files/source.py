@@ -1,0 +1,165 @@
+"""From a path to bytes, and from bytes to UTF-8."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import sys
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from srperm.notes import warn
+from srperm.words import name_key
+
+MAX_BYTES = 2**33
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp932", "gb18030", "latin-1")
+_HEAD = 2**16
+# A zip file that has one of these is a document, and not an archive.
+_DOCUMENT_PARTS = {"[Content_Types].xml", "content.xml", "Index/Document.iwa"}
+
+
+def load(path: str) -> bytes:
+    """The file's content, decompressed. Its first bytes, and not its name, say how."""
+    try:
+        if path != "-" and Path(path).stat().st_size > MAX_BYTES:
+            raise ValueError(f"{path!r} is past the limit of {MAX_BYTES:,} bytes.")
+        content = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
+    except OSError as error:
+        raise ValueError(f"cannot read {path!r}: {str(error.strerror).lower()}.") from None
+    try:
+        content = _unpack(content)
+    except (
+        OSError,
+        EOFError,
+        RuntimeError,
+        zlib.error,
+        lzma.LZMAError,
+        zipfile.BadZipFile,
+        tarfile.TarError,
+    ) as error:
+        raise ValueError(
+            f"cannot decompress {path!r}, so it may be cut off or damaged ({error}); "
+            "copy or save it again."
+        ) from None
+    if not content or content.isspace():
+        raise ValueError("standard input is empty." if path == "-" else f"{path!r} is empty.")
+    return content
+
+
+def _unpack(content: bytes) -> bytes:
+    for magic, module in ((rb"\x1f\x8b", gzip), (rb"BZh\d1AY", bz2), (rb"\xfd7zXZ", lzma)):
+        if re.match(magic, content):
+            content = _read_all(module.open(io.BytesIO(content)))
+    if content[257:262] == b"ustar":
+        with tarfile.open(fileobj=io.BytesIO(content)) as tar:
+            return _read_all(tar.extractfile(_only([m.name for m in tar if m.isfile()])))
+    if content.startswith(b"PK\x03\x04"):
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if _DOCUMENT_PARTS.isdisjoint(archive.namelist()):
+                return _read_all(
+                    archive.open(_only([n for n in archive.namelist() if n[-1] != "/"]))
+                )
+    return content
+
+
+def _only(names: list[str]) -> str:
+    names = [name for name in names if not Path(name).name.startswith(".")]
+    if len(names) != 1:
+        raise ValueError(f"the archive holds {len(names)} files; it must hold one table.")
+    return names[0]
+
+
+def _read_all(stream: Any) -> bytes:
+    out = io.BytesIO()
+    with stream:
+        while chunk := stream.read(2**24):
+            if out.write(chunk) and out.tell() > MAX_BYTES:
+                raise ValueError(f"the file unpacks to more than the limit of {MAX_BYTES:,} bytes.")
+    return out.getvalue()
+
+
+def to_utf8(content: bytes, encoding: str | None, names: Collection[str]) -> bytes:
+    """Text as UTF-8 with no mark. The column `names` help to tell one code page from another."""
+    encoding = encoding or _marked_encoding(content)
+    if encoding is None:
+        try:
+            _ = content.isascii() or content.decode()
+        except UnicodeDecodeError as error:
+            _check_not_damaged(content, error.start)
+            encoding = _guess_code_page(content, names)
+    if encoding is not None:
+        try:
+            content = content.decode(encoding).removeprefix("\ufeff").encode()
+        except LookupError:
+            raise ValueError(f"{encoding!r} is not a known text encoding.") from None
+        except UnicodeError as error:
+            raise ValueError(
+                f"the file is not valid {encoding} ({error}); pass --encoding."
+            ) from None
+    content = content.rstrip(b"\0\x1a")  # Old programs pad a file, or end it with Ctrl-Z.
+    if (position := content.find(b"\0")) >= 0:
+        if line := _is_text(content[:position]) and content.count(b"\n", 0, position):
+            raise ValueError(f"the file has a NUL byte in line {line + 1}; remove it.")
+        raise ValueError(
+            "the file is not text, nor is it Excel, Stata, SPSS, SAS, Parquet or Feather; "
+            "save the table in one of those formats."
+        )
+    return content
+
+
+def _is_text(content: bytes) -> bool:
+    return not re.search(rb"[\x00-\x08\x0e-\x19]", content[:_HEAD])
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:_HEAD]
+    for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):  # Digits leave every other byte 0.
+        if head[start::2].count(0) > len(head) / 4 > 10 * head[1 - start :: 2].count(0):
+            return encoding
+    return None
+
+
+def _check_not_damaged(content: bytes, position: int) -> None:
+    """Text that is mostly UTF-8 would be misread throughout as any code page."""
+    text = content.decode(errors="replace")
+    n_bad, n_accented = text.count("\ufffd"), len(text) - len(text.encode("ascii", "ignore"))
+    if 4 * n_bad < n_accented and b"\0" not in content:
+        line = content.count(b"\n", 0, position) + 1
+        raise ValueError(
+            f"the file is UTF-8 but for a stray byte in line {line}; fix it, or pass --encoding."
+        )
+
+
+def _guess_code_page(content: bytes, names: Collection[str]) -> str | None:
+    if b"\0" in content:
+        return None
+    import charset_normalizer
+
+    def names_found(encoding: str) -> int:
+        try:
+            head = name_key(content.decode(encoding)[:_HEAD])
+        except UnicodeDecodeError:
+            return -1
+        return sum(name_key(name) in head for name in names)
+
+    # Detection needs more text than most tables have, so it yields to the commonest code page.
+    detected = [match.encoding for match in charset_normalizer.from_bytes(content[:_HEAD])][:3]
+    encoding = max([_CODE_PAGES[0], *detected, *_CODE_PAGES[1:]], key=names_found)
+    warn(f"the file is not UTF-8 and was read as {encoding}; if names look wrong, pass --encoding.")
+    return encoding

@@ -1,0 +1,1 @@
+"""Least squares: fixed effects, residuals, and conventional errors."""

@@ -1,0 +1,130 @@
+"""Conventional variances of a regression's coefficients, by rows or by clusters.
+
+They are those of the coefficients on the regression's orthonormal tested basis, for a residual of
+length 1. The corrections for degrees of freedom are fixest's.
+"""
+
+import math
+
+import numpy as np
+
+from srperm.arrays import Floats
+from srperm.inputs.groups import Groups, rows_by_group, starts_of
+from srperm.linear.algebra import length
+from srperm.linear.regression import Regression
+from srperm.notes import InputError
+
+_FULL_LEVERAGE = 1 - 1e-10
+_MAX_CLUSTER_ENTRIES = 2**27
+
+
+def sandwich(regression: Regression, residuals: Floats) -> Floats:
+    """White's variance, or with clusters that of Liang and Zeger (1986)."""
+    scores = regression.basis[regression.tested] * residuals
+    if regression.sample.clusters is not None:
+        scores = np.array([regression.sample.clusters.sums(score) for score in scores])
+    return np.einsum("in,jn->ij", scores, scores)
+
+
+def n_clusters(regression: Regression) -> int:
+    """The clusters that have an observed row. Fewer than two are refused."""
+    sample = regression.sample
+    assert sample.clusters is not None
+    observed = np.ones(sample.n_obs) if sample.observed is None else sample.observed * 1.0
+    count = int(np.count_nonzero(sample.clusters.sums(observed)))
+    if count < 2:
+        raise ValueError("there is only one cluster, so the variance cannot be estimated.")
+    return count
+
+
+def degrees_of_freedom(regression: Regression) -> int:
+    """The observed rows less the coefficients. None at all is refused."""
+    n, rank = regression.sample.n_observed, regression.rank
+    if regression.sample.endog is not None:
+        rank -= len(regression.sample.x) - len(regression.sample.endog)
+    if n <= rank:
+        raise ValueError(
+            f"{n:,} rows leave no degrees of freedom for {rank:,} coefficients, so the variance "
+            "cannot be estimated."
+        )
+    return n - rank
+
+
+def small_sample_factor(regression: Regression) -> float:
+    """What turns HC0 into HC1, or CR0 into CR1. Effects nested in the clusters are not counted."""
+    sample, free = regression.sample, degrees_of_freedom(regression)
+    if sample.clusters is None:
+        return sample.n_observed / free
+    main, count = regression.effects.main, n_clusters(regression)
+    for factor in (main, *regression.effects.others):
+        if factor.count > 1 and factor.holds_constant(sample.clusters.codes):
+            seen = factor.sizes() if sample.observed is None else factor.sums(sample.observed * 1.0)
+            free += int(np.count_nonzero(seen)) - 1
+            break  # A coarser one that is nested too is already counted in this.
+    return (sample.n_observed - 1) / free * count / (count - 1)
+
+
+def standard_error(regression: Regression) -> float:
+    """The HC1 or CR1 standard error of the one coefficient, in two stages with instruments."""
+    first_stage = regression.factor[regression.tested, regression.slopes][:, 0]
+    strength, start = length(first_stage), regression.tested.start
+    if not strength:
+        return math.nan
+    left = (
+        regression.factor[start:, -1]
+        - regression.factor[start:, regression.slopes][:, 0] * (regression.estimate[0])
+    )
+    size, direction = float(np.abs(left).max()), first_stage / strength
+    residuals = np.einsum("j,jn->n", left / (size or 1.0), regression.basis[start:])
+    variance = float(direction @ sandwich(regression, residuals) @ direction)
+    return float(size / strength * math.sqrt(max(variance, 0.0) * small_sample_factor(regression)))
+
+
+def left_out_residuals(regression: Regression) -> Floats:
+    """Each residual as it would be if its row, or its cluster, were left out of the fit.
+
+    Where that leaves a control unidentified, as in a stratum of one, the row has no part in the
+    estimate and adds nothing. Where the estimate itself rests on it, the variance is undefined.
+    """
+    if regression.sample.clusters is not None:
+        return _left_out_by_cluster(regression, regression.sample.clusters)
+    leverage = regression.leverage()
+    is_full = leverage > _FULL_LEVERAGE
+    matters = is_full & ((regression.basis[regression.tested] ** 2).sum(axis=0) > 1e-16)
+    if matters.any():
+        raise _use_hc1(
+            f"the row at position {matters.argmax()} has leverage 1 and the estimate rests on "
+            "it, so the HC3 variance is undefined"
+        )
+    return regression.basis[-1] / np.where(is_full, np.inf, 1 - leverage)
+
+
+def _left_out_by_cluster(regression: Regression, clusters: Groups) -> Floats:
+    """(I - H)⁺ times each cluster's residuals, where H is its block of the hat matrix."""
+    sizes, effects = clusters.sizes(), regression.effects
+    cells = clusters.split_by([effects.main.codes])
+    widths = np.bincount(clusters.codes[cells.first_rows()]) + sum(f.count for f in effects.others)
+    if (sizes * (widths + regression.tested.stop)).max() > _MAX_CLUSTER_ENTRIES:
+        raise _use_hc1(
+            f"a cluster's rows times its coefficients are past the limit of "
+            f"{_MAX_CLUSTER_ENTRIES:,} for the CR3 variance"
+        )
+    order = rows_by_group(clusters.codes, sizes, np.arange(clusters.count))
+    residuals = regression.basis[-1].copy()
+    for cluster, rows in enumerate(np.split(order, starts_of(sizes)[1:-1])):
+        own = regression.basis[: regression.tested.stop, rows].T
+        directions, values, _ = np.linalg.svd(np.hstack([effects.basis_at(rows), own]), False)
+        is_full = values**2 > _FULL_LEVERAGE
+        if ((directions[:, is_full].T @ own[:, regression.tested]) ** 2).sum() > 1e-16:
+            ids = regression.sample.cluster_ids
+            raise _use_hc1(
+                f"the estimate rests on cluster {ids.show(cluster) if ids else cluster} and is "
+                "undefined without it, so the CR3 variance is undefined"
+            )
+        gains = values**2 / np.where(is_full, np.inf, 1 - values**2)
+        residuals[rows] += directions @ (gains * (residuals[rows] @ directions))
+    return residuals
+
+
+def _use_hc1(cause: str) -> InputError:
+    return InputError("no jackknife", "{cause}; use {method=}.", cause=cause, method="hc1")

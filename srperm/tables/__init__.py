@@ -1,1 +1,0 @@
-"""A trial's results table: many outcomes and treatment terms, tested together."""
