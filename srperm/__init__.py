@@ -3,8 +3,9 @@
 from srperm import datasets
 from srperm.api.compare import compare
 from srperm.api.fit import Fit
-from srperm.api.functions import fit, from_formula, westfall_young
+from srperm.api.functions import fit, from_formula
 from srperm.api.table import table
+from srperm.api.westfall_young import westfall_young
 from srperm.notes import InferenceWarning
 from srperm.reports.diagnostics import Diagnostics
 from srperm.reports.plots import plot_comparison

@@ -11,7 +11,8 @@ from srperm.notes import InputError
 
 Name = TypeVar("Name", bound=str)
 
-SIDES = {"two-sided": 0, "greater": 1, "less": -1}
+EQUAL_TAILS = 2  # Not a side of its own: both one-sided tests, each at half the level.
+SIDES = {"two-sided": 0, "greater": 1, "less": -1, "equal-tailed": EQUAL_TAILS}
 MAX_GRID_POINTS = 10**8
 
 
@@ -99,9 +100,9 @@ def finite_numbers(name: str, value: Any) -> Floats:
     return array
 
 
-def null_point(beta0: Any, names: Collection[str]) -> Floats:
+def null_point(beta0: Any, names: Collection[str], default: float = 0.0) -> Floats:
     """One value per coefficient. A single number stands for all of them."""
-    point = finite_numbers("beta0", beta0)
+    point = finite_numbers("beta0", default if beta0 is None else beta0)
     if point.ndim == 0:
         return np.full(len(names), point)
     if point.shape != (len(names),):
@@ -129,9 +130,9 @@ def null_grid(grid: Any, names: Collection[str]) -> Floats:
 
 
 def side_of(alternative: Any, n_tested: int, instrumented: bool) -> int:
-    """0 for a two-sided test, 1 for "greater" and -1 for "less"."""
+    """The entry of `SIDES`, unless the test has no direction."""
     side = SIDES[one_of("alternative", alternative, SIDES)]
-    if side and instrumented:
+    if abs(side) == 1 and instrumented:
         raise InputError(
             "no direction",
             "{alternative=} cannot be used with instruments, where the direction of a one-sided "
@@ -141,8 +142,8 @@ def side_of(alternative: Any, n_tested: int, instrumented: bool) -> int:
     if side and n_tested > 1:
         raise InputError(
             "no direction",
-            "{alternative=} is one-sided, but a joint test of {count} columns has no direction; "
-            "use 'two-sided', or test one column.",
+            "{alternative=} needs one-sided tests, but a joint test of {count} columns has no "
+            "direction; use 'two-sided', or test one column.",
             alternative=alternative,
             count=n_tested,
         )

@@ -10,13 +10,26 @@ from srperm import arguments
 from srperm.notes import InputError
 from srperm.runtime.executors import check_executor
 from srperm.runtime.runner import Runner
-from srperm.types import Assignments, Estimand, FitOptions, MethodName, Missing, SamplerName
+from srperm.types import (
+    Assignments,
+    Effect,
+    Estimand,
+    FitOptions,
+    MethodName,
+    Missing,
+    Others,
+    SamplerName,
+    StatisticName,
+)
 from srperm.words import nearest
 
 DEFAULT_PERMUTATIONS = 10_000
 MAX_PERMUTATIONS = 10**8
 _MAX_BINS = 2**40
-_CHOICES = {"method": MethodName, "estimand": Estimand, "sampler": SamplerName, "missing": Missing}
+_CHOICES = {
+    "method": MethodName, "statistic": StatisticName, "effect": Effect, "estimand": Estimand,
+    "others": Others, "sampler": SamplerName, "missing": Missing,
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -26,6 +39,8 @@ class Options:
     seed: int
     runner: Runner = field(default_factory=Runner)
     method: MethodName = "sr"
+    statistic: StatisticName = "studentized"
+    effect: Effect = "difference"
     n_permutations: int = DEFAULT_PERMUTATIONS
     estimand: Estimand = "coefficient"
     sampler: SamplerName = "auto"
@@ -37,7 +52,14 @@ class Options:
     formula: str | None = None
     test: tuple[str, ...] = ()
     treatment: tuple[str, ...] = ()
+    contrast: str | None = None
+    others: Others = "hold"
     accepted: frozenset[str] = frozenset()  # The options that the call takes, for advice to offer.
+
+    @property
+    def no_effect(self) -> float:
+        """The null that is tested when none is given."""
+        return 1.0 if self.effect == "ratio" else 0.0
 
     def __getstate__(self) -> dict[str, Any]:
         """A fit has used its draws already. They may be huge, or a function that won't pickle."""

@@ -10,11 +10,14 @@ from numpy.typing import ArrayLike
 MethodName: TypeAlias = Literal[
     "sr", "sr-approx", "sr-asymptotic", "pc", "pr", "cp", "sign", "f", "hc0", "hc1", "hc3"
 ]
-Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
+Alternative: TypeAlias = Literal["two-sided", "greater", "less", "equal-tailed"]
+StatisticName: TypeAlias = Literal["studentized", "unstudentized", "rank"]
+Effect: TypeAlias = Literal["difference", "ratio"]
+Others: TypeAlias = Literal["hold", "estimate"]
 Estimand: TypeAlias = Literal["coefficient", "ate"]
-GuaranteeKind: TypeAlias = Literal["exact", "large-sample"]
+GuaranteeKind: TypeAlias = Literal["exact", "bounded", "large-sample", "none"]
 Missing: TypeAlias = Literal["raise", "drop"]
-SamplerName: TypeAlias = Literal["auto", "shuffle", "pooled"]
+SamplerName: TypeAlias = Literal["auto", "shuffle", "pooled", "shared"]
 PlotKind: TypeAlias = Literal["pvalues", "region", "null", "paths"]
 Seed: TypeAlias = int | np.integer | np.random.Generator | np.random.SeedSequence | None
 
@@ -68,3 +71,5 @@ class FitOptions(CompareOptions, total=False):
     """The options of `srperm.fit` that are not columns of data."""
 
     method: MethodName
+    statistic: StatisticName
+    effect: Effect

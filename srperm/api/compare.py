@@ -14,7 +14,15 @@ from srperm.methods import METHODS
 from srperm.notes import InferenceWarning, InputError
 from srperm.options import Options, read_options
 from srperm.reports.results import ConfidenceSet
-from srperm.types import Alternative, CompareOptions, Data, MethodName, Missing, NamesOrColumns
+from srperm.types import (
+    Alternative,
+    CompareOptions,
+    Data,
+    MethodName,
+    Missing,
+    NamesOrColumns,
+    Others,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,6 +38,9 @@ def compare(
     *,
     test: str | Sequence[str] | None = None,
     treatment: str | Sequence[str] | None = None,
+    contrast: str | None = None,
+    others: Others = "hold",
+    subset: str | None = None,
     methods: MethodName | Sequence[MethodName] | None = None,
     level: float = 0.95,
     beta0: ArrayLike = 0,
@@ -50,7 +61,7 @@ def compare(
 
     Parameters
     ----------
-    formula, data, test, treatment
+    formula, data, test, treatment, contrast, others, subset
         As in `from_formula`.
     methods
         The methods' names. By default, all but "sr-approx" and "sr-asymptotic".
@@ -78,14 +89,22 @@ def compare(
     """
     import pandas as pd
 
-    from srperm.api.model import Dataset, build_model
+    from srperm.api.model import build_model
+    from srperm.inputs.formula.dataset import Dataset
 
     asked = read_options(
-        options, CompareOptions, test=test, treatment=treatment, missing=missing, method="sr"
+        options,
+        CompareOptions,
+        test=test,
+        treatment=treatment,
+        contrast=contrast,
+        others=others,
+        missing=missing,
+        method="sr",
     )
     names, seed = _method_names(methods, asked.n_bins), asked.seed
     dataset = Dataset(
-        data, strata=strata, clusters=clusters, weights=weights, period=period,
+        data, subset, strata=strata, clusters=clusters, weights=weights, period=period,
         covariates=covariates, endog=endog,
     )  # fmt: skip
     model = build_model(formula, dataset, asked)  # Bad data is the caller's error, and no method's.
@@ -107,7 +126,7 @@ def compare(
         "level": question["level"],
     }
     table.attrs |= {"beta0": float(question["beta0"][0]), "seed": seed, "n_obs": sample.n_observed}
-    table.attrs["n_dropped"] = sample.n_dropped
+    table.attrs |= {"n_dropped": sample.n_dropped, "n_excluded": sample.n_excluded}
     table.attrs["notes"] = list(sample.notes)
     return table
 

@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 
 from srperm.api.fit import Fit
-from srperm.api.model import Dataset, Model
+from srperm.api.model import Model
 from srperm.arguments import SIDES
 from srperm.arrays import Array, Floats
 from srperm.designs import choose_design
-from srperm.designs.base import Design
+from srperm.inputs.formula.dataset import Dataset
 from srperm.inputs.formula.specification import Specification, parse
 from srperm.inputs.formula.tree import constant_named
 from srperm.inputs.sample import Sample, control_rows
-from srperm.linear.variance import standard_error
 from srperm.methods.base import attempt
 from srperm.methods.sr import Randomization
 from srperm.notes import InputError
@@ -148,9 +147,7 @@ class Family:
                     self._update(j, failure=str(method))
                     continue
                 summary = Fit(method).summary(level=level, alternative=alternative)
-                self._update(
-                    j, summary=summary, se=_conventional_error(method.design, method.sample)
-                )
+                self._update(j, summary=summary, se=float(method.conventional_errors()[0]))
                 self._methods[j] = method
         if tested := sorted(self._methods):
             own = np.array([self.cells[j].pvalue for j in tested])
@@ -178,12 +175,12 @@ class Family:
         else:
             samples = self._on_all_rows(tested)
             design = choose_design(samples[0], options)
-        steps = step_down(design, samples, null, options.runner, self._side, known)
+        steps = step_down(design, samples, null, options, self._side, known)
         return steps.adjusted / design.reference.size
 
     def _on_all_rows(self, tested: list[int]) -> list[Sample]:
         """The samples on the rows of any outcome, where a missing one scores zero."""
-        rows = np.zeros(self._dataset.evaluator.table.n_rows, bool)
+        rows = np.zeros(self._dataset.n_rows, bool)
         for kept in (self._samples[j].kept for j in tested):
             rows |= True if kept is None else kept
         outcomes = [self._outcomes[j] for j in tested]
@@ -198,14 +195,6 @@ class Family:
                     "separate tables."
                 )
         return samples
-
-
-def _conventional_error(design: Design, sample: Sample) -> float:
-    """The HC1 or CR1 standard error. The randomization test can stand where that is undefined."""
-    try:
-        return standard_error(design.regression(sample))
-    except ValueError:
-        return math.nan
 
 
 def _equal(first: Array | None, second: Array | None) -> bool:

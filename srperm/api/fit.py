@@ -16,6 +16,7 @@ from srperm.inputs.sample import Sample
 from srperm.methods import method_for
 from srperm.methods.base import Method
 from srperm.methods.region import default_mesh
+from srperm.methods.tails import EqualTails
 from srperm.notes import InputError, Note, warn
 from srperm.options import Options
 from srperm.reports import plots
@@ -40,7 +41,8 @@ _PAST_THE_GRID = Note(
 )
 _CURVE_POINTS = 401
 _REPORTED = (  # The attributes that a summary has too.
-    "method n_obs n_dropped n_strata n_uninformative_rows n_uninformative_strata exact seed sampler"
+    "method n_obs n_dropped n_excluded n_strata n_uninformative_rows n_uninformative_strata exact "
+    "seed sampler"
 )
 
 
@@ -53,17 +55,19 @@ class Fit:
         The method's name, and those of the coefficients.
     estimate
         One entry per coefficient. For SR it is the within-strata OLS or 2SLS estimate.
-    n_obs, n_dropped, n_strata
-        The rows used, the rows dropped for missing values, and the strata.
+    se
+        Each coefficient's conventional standard error, as a table prints it. No test uses it.
+    n_obs, n_dropped, n_excluded, n_strata
+        The rows used, those dropped for missing values, those outside `subset`, and the strata.
     n_uninformative_rows, n_uninformative_strata
         Those in which X is constant, and which SR therefore leaves out.
     n_permutations, exact
         The size of the reference set (0 if there is none), and whether it has every arrangement.
     sampler
-        What drew it: "shuffle", "pooled" or "supplied"; None if nothing was permuted.
+        What drew it: "shuffle", "pooled", "shared" or "supplied"; None if nothing was permuted.
     guarantee
-        "exact" if the level holds in finite samples, on the conditions that the summary states,
-        and otherwise "large-sample".
+        On the conditions that the summary states: "exact" if the level holds in finite samples,
+        "bounded" if twice the level does, or "large-sample". It is "none" if a check has failed.
     n_bins
         The bins of "sr-approx"; otherwise None.
     seed
@@ -77,6 +81,7 @@ class Fit:
         self.names = sample.coefficients.names
         self.estimate: Floats = method.estimate.copy()
         self.n_obs, self.n_dropped = sample.n_observed, sample.n_dropped
+        self.n_excluded = sample.n_excluded
         self.n_strata = method.strata.count
         self.n_uninformative_rows = method.n_uninformative_rows
         self.n_uninformative_strata = method.n_uninformative_strata
@@ -87,6 +92,11 @@ class Fit:
         self.n_bins = method.n_bins
         self.seed = method.options.seed
 
+    @property
+    def se(self) -> Floats:
+        """Each coefficient's conventional standard error."""
+        return self._method.conventional_errors()
+
     def __repr__(self) -> str:
         estimates = ", ".join(
             f"{n}={b:.4g}" for n, b in zip(self.names, self.estimate, strict=True)
@@ -95,18 +105,24 @@ class Fit:
         return f"<srperm.Fit by {self.method}: {estimates}; {counts}>"
 
     def test(
-        self, beta0: ArrayLike = 0, *, alpha: float = 0.05, alternative: Alternative = "two-sided"
+        self,
+        beta0: ArrayLike | None = None,
+        *,
+        alpha: float = 0.05,
+        alternative: Alternative = "two-sided",
     ) -> HypothesisTest:
         """Test that the coefficients equal `beta0`.
 
         Parameters
         ----------
         beta0
-            One number for all the coefficients, or one for each.
+            One number for all the coefficients, or one for each. By default no effect, which is 0,
+            or for a ratio 1.
         alpha
             The level of the test, which decides `reject` and the critical value.
         alternative
-            "two-sided", or for one coefficient "greater" or "less".
+            "two-sided"; or for one coefficient "greater", "less" or "equal-tailed". That doubles
+            the smaller one-sided p-value, and suits a rare or skewed outcome with unequal arms.
 
         Returns
         -------
@@ -119,14 +135,22 @@ class Fit:
         >>> round(fit.test(-1).pvalue, 4)
         0.0077
         """
-        null = arguments.null_point(beta0, self.names)
-        alpha, side = arguments.probability("alpha", alpha), self._side(alternative)
-        self._warn_if_powerless(alpha, side)
-        verdict = self._method.test(null, alpha, side)
+        return self._test(beta0, arguments.probability("alpha", alpha), alternative)[0]
+
+    def _test(
+        self, beta0: ArrayLike | None, alpha: float, alternative: Alternative
+    ) -> tuple[HypothesisTest, list[Note]]:
+        """The test, and the warnings that it has given."""
+        null = arguments.null_point(beta0, self.names, self._method.options.no_effect)
+        tests, side = self._tests(alternative)
+        verdict = tests.test(null, alpha, side)
+        cautions = [note for note in (tests.why_powerless(alpha, side), verdict.caution) if note]
+        for caution in cautions:
+            warn(caution)
         chance = (
             verdict.reject if verdict.reject_probability is None else verdict.reject_probability
         )
-        return HypothesisTest(
+        test = HypothesisTest(
             beta0=null,
             alpha=alpha,
             alternative=alternative,
@@ -138,6 +162,7 @@ class Fit:
             critical_value=float(verdict.critical_value),
             null_distribution=verdict.null_distribution,
         )
+        return test, cautions
 
     def pvalues(self, grid: ArrayLike, *, alternative: Alternative = "two-sided") -> Floats:
         """The p-value at each of many nulls, in one sweep.
@@ -160,7 +185,8 @@ class Fit:
         >>> fit.pvalues([-1, -0.5, 0]).round(4)
         array([0.0077, 0.7054, 0.1229])
         """
-        return self._method.pvalues(arguments.null_grid(grid, self.names), self._side(alternative))
+        tests, side = self._tests(alternative)
+        return tests.pvalues(arguments.null_grid(grid, self.names), side)
 
     @overload
     def confidence_set(
@@ -198,7 +224,7 @@ class Fit:
         >>> print(fit.confidence_set(0.9))
         [-0.763, 0.054]
         """
-        level, side = arguments.probability("level", level), self._side(alternative)
+        level, (tests, side) = arguments.probability("level", level), self._tests(alternative)
         alpha = _complement(level)
         if grid is None and len(self.names) > 2:
             raise ValueError(
@@ -206,25 +232,22 @@ class Fit:
                 f"(points, {len(self.names)})."
             )
         nulls = None if grid is None else arguments.null_grid(grid, self.names)
-        self._warn_if_powerless(alpha, side)
+        if powerless := tests.why_powerless(alpha, side):
+            warn(powerless)
         found: ConfidenceSet | ConfidenceRegion
         if nulls is None and len(self.names) == 1:
-            found = ConfidenceSet(self._method.intervals(alpha, side), level)
+            found = ConfidenceSet(tests.intervals(alpha, side), level)
         elif nulls is None:
             mesh = default_mesh(self._method, alpha)
-            accepted = self._method.accepts(mesh.reshape(-1, 2), alpha, side)
+            accepted = tests.accepts(mesh.reshape(-1, 2), alpha, side)
             found = region_from_mesh(self.names, mesh, accepted, level)
-            if accepted.all() and (
-                self._method.is_trivial or self._method.why_powerless(alpha, side)
-            ):
+            if accepted.all() and (self._method.is_trivial or powerless):
                 line = ConfidenceSet([(-math.inf, math.inf)], level)
                 found = replace(found, projections=(line, line))
         elif len(self.names) == 1:
-            found = set_from_grid(nulls[:, 0], self._method.accepts(nulls, alpha, side), level)
+            found = set_from_grid(nulls[:, 0], tests.accepts(nulls, alpha, side), level)
         else:
-            found = region_from_grid(
-                self.names, nulls, self._method.accepts(nulls, alpha, side), level
-            )
+            found = region_from_grid(self.names, nulls, tests.accepts(nulls, alpha, side), level)
         if found.reaches_grid_edge:
             warn(_PAST_THE_GRID)
         return found
@@ -276,7 +299,7 @@ class Fit:
 
     def summary(
         self,
-        beta0: ArrayLike = 0,
+        beta0: ArrayLike | None = None,
         *,
         level: float = 0.95,
         grid: ArrayLike | None = None,
@@ -303,13 +326,13 @@ class Fit:
         'exact'
         """
         method, sample = self._method, self._method.sample
-        level, side = arguments.probability("level", level), self._side(alternative)
+        level = arguments.probability("level", level)
         alpha = _complement(level)
-        test = self.test(beta0, alpha=alpha, alternative=alternative)
+        test, cautions = self._test(beta0, alpha, alternative)
         found = None
         if grid is not None or len(self.names) <= 2:
             found = self.confidence_set(level, grid=grid, alternative=alternative)
-        notes = [*method.notes, method.why_powerless(alpha, side)]
+        notes = [*method.notes, *cautions]
         if found is not None and found.reaches_grid_edge:
             notes.append(_PAST_THE_GRID)
         return Summary(
@@ -320,7 +343,7 @@ class Fit:
             instruments=() if sample.endog is None else sample.x.names,
             controls=sample.control_names,
             estimate=tuple(method.estimate.tolist()),
-            symbol=method.symbols[abs(side)],
+            symbol=method.symbols[alternative != "two-sided"],
             test=test,
             level=level,
             confidence_set=found,
@@ -337,12 +360,14 @@ class Fit:
             is_stratified=method.uses_design,
             facts=tuple(method.facts),
             coding=sample.notes,
-            notes=tuple(filter(None, notes)),
+            notes=tuple(notes),
+            statistic_name=method.options.statistic if "statistic" in method.honours else None,
+            effect=method.options.effect,
         )
 
     def tidy(
         self,
-        beta0: ArrayLike = 0,
+        beta0: ArrayLike | None = None,
         *,
         level: float = 0.95,
         grid: ArrayLike | None = None,
@@ -370,7 +395,7 @@ class Fit:
         return self.summary(beta0, level=level, grid=grid, alternative=alternative).tidy()
 
     def plot(
-        self, kind: PlotKind | None = None, *, beta0: ArrayLike = 0, level: float = 0.95,
+        self, kind: PlotKind | None = None, *, beta0: ArrayLike | None = None, level: float = 0.95,
         grid: ArrayLike | None = None, alternative: Alternative = "two-sided",
         ax: Axes | None = None,
     ) -> Axes:  # fmt: skip
@@ -429,17 +454,14 @@ class Fit:
             ends = np.append(ends, 2 * self.estimate - ends)
         return np.linspace(*window(ends, (-1, 1), 0.35), _CURVE_POINTS)
 
-    def _side(self, alternative: Alternative) -> int:
+    def _tests(self, alternative: Alternative) -> tuple[Method | EqualTails, int]:
+        """What answers for this alternative, and the side to ask it for."""
         sample = self._method.sample
         side = arguments.side_of(alternative, len(sample.x), sample.endog is not None)
         if side and "one-sided" not in self._method.honours:
             template = "method {name!r} has no one-sided form; use {alternative=}."
             raise InputError("not honoured", template, name=self.method, alternative="two-sided")
-        return side
-
-    def _warn_if_powerless(self, alpha: float, side: int) -> None:
-        if reason := self._method.why_powerless(alpha, side):
-            warn(reason)
+        return EqualTails(self._method) if side == arguments.EQUAL_TAILS else self._method, side
 
 
 def fit_sample(sample: Sample, options: Options) -> Fit:

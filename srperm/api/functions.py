@@ -1,38 +1,29 @@
-"""`fit`, `from_formula` and `westfall_young`."""
+"""`fit` and `from_formula`."""
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Unpack
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from srperm import arguments
 from srperm.api.fit import Fit, fit_sample
-from srperm.arrays import Floats
 from srperm.designs import design_for
 from srperm.inputs.assembly import build_sample
-from srperm.inputs.sample import Sample
 from srperm.methods import method_for
-from srperm.notes import warn
 from srperm.options import read_options
-from srperm.reports.results import MultipleTests
-from srperm.statistics.base import signed_root
-from srperm.statistics.multiplicity import step_down
 from srperm.types import (
-    Alternative,
     Assignments,
     Columns,
     DaskClient,
     Data,
+    Effect,
     Estimand,
     FitOptions,
     MethodName,
     Missing,
     NamesOrColumns,
+    Others,
     SamplerName,
     Seed,
-    TableOptions,
+    StatisticName,
 )
 
 
@@ -44,6 +35,8 @@ def fit(
     strata: Columns | None = None,
     covariates: Columns | None = None,
     method: MethodName = "sr",
+    statistic: StatisticName = "studentized",
+    effect: Effect = "difference",
     n_permutations: int = 10_000,
     rng: Seed = None,
     endog: Columns | None = None,
@@ -76,7 +69,14 @@ def fit(
         Columns that are adjusted for linearly, and make no strata. Labels are absorbed. They are
         for an X that was randomized, and must predate it.
     method
-        "sr", "sr-approx", "sr-asymptotic", "pc", "pr", "cp", "sign", "f", "hc0", "hc1" or "hc3".
+        "sr", "sr-approx", "sr-asymptotic", "half-sample", "wild", "pc", "pr", "cp", "sign", "f",
+        "hc0", "hc1" or "hc3".
+    statistic
+        "studentized" for the paper's W, "unstudentized" for the coefficient, or "rank" for heavy
+        tails. Choose it before seeing the result.
+    effect
+        "difference", or "ratio" for a treatment that multiplies an outcome that is never negative.
+        The estimate, the nulls and the sets are then ratios.
     n_permutations
         The size of the reference set, the observed arrangement included. A design with no more
         arrangements than this is enumerated.
@@ -94,7 +94,8 @@ def fit(
         Other draws of X, as an n × R matrix or a function of a ``numpy.random.Generator``; and
         whether the matrix lists every assignment that could have been drawn.
     sampler
-        "shuffle" pays for every row in every permutation, and "pooled" does not. Both are exact.
+        "shuffle" pays for every row in every permutation; "pooled" and "shared" do not. All are
+        exact.
     n_bins
         The number of bins for "sr-approx", by default from the paper's rule.
     randomized
@@ -126,6 +127,7 @@ def fit(
         "method": method, "n_permutations": n_permutations, "rng": rng, "estimand": estimand,
         "assignments": assignments, "exhaustive": exhaustive, "sampler": sampler, "n_bins": n_bins,
         "randomized": randomized, "threads": threads, "executor": executor, "progress": progress,
+        "statistic": statistic, "effect": effect,
     }, missing=missing)  # fmt: skip
     method_for(options)
     columns = {
@@ -142,6 +144,9 @@ def from_formula(
     *,
     test: str | Sequence[str] | None = None,
     treatment: str | Sequence[str] | None = None,
+    contrast: str | None = None,
+    others: Others = "hold",
+    subset: str | None = None,
     strata: NamesOrColumns | None = None,
     clusters: NamesOrColumns | None = None,
     weights: NamesOrColumns | None = None,
@@ -166,6 +171,14 @@ def from_formula(
     treatment
         The column or columns that were randomized. Terms built from them are tested, jointly by
         default, and the others are covariates.
+    contrast
+        In place of `test`, a linear combination of coefficients or arms, such as ``"a - b"``.
+    others
+        What is done with the treatment terms that are not tested. "hold" keeps them fixed, which is
+        exact. "estimate" gives the regression's own coefficient, and is valid in large samples.
+    subset
+        A condition in the formula's notation, such as ``"age >= 18"``. Only the rows where it is
+        true are read; the rest are counted in `Fit.n_excluded`.
     strata
         The groups within which lots were drawn. With `treatment`, the default is the formula's one
         fixed effect, and any others are covariates.
@@ -188,105 +201,16 @@ def from_formula(
     >>> fit.estimate.round(4)
     array([-0.4194])
     """
-    from srperm.api.model import Dataset, build_model
+    from srperm.api.model import build_model
+    from srperm.inputs.formula.dataset import Dataset
 
-    asked = read_options(options, test=test, treatment=treatment, missing=missing)
+    asked = read_options(
+        options, test=test, treatment=treatment, contrast=contrast, others=others, missing=missing
+    )
     method_for(asked)
     dataset = Dataset(
-        data, strata=strata, clusters=clusters, weights=weights, period=period,
+        data, subset, strata=strata, clusters=clusters, weights=weights, period=period,
         covariates=covariates, endog=endog,
     )  # fmt: skip
     model = build_model(formula, dataset, asked)
     return fit_sample(model.sample(model.options), model.options)
-
-
-def westfall_young(
-    Y: Columns,
-    X: Columns,
-    Z: Columns | None = None,
-    *,
-    beta0: ArrayLike = 0,
-    alternative: Alternative = "two-sided",
-    strata: Columns | None = None,
-    covariates: Columns | None = None,
-    endog: Columns | None = None,
-    clusters: Columns | None = None,
-    weights: Columns | None = None,
-    period: Columns | None = None,
-    missing: Missing = "raise",
-    **options: Unpack[TableOptions],
-) -> MultipleTests:
-    """SR tests of each column of `Y`, with step-down p-values that control the family-wise error.
-
-    Every outcome sees the same arrangements, so the adjustment is mild when outcomes are alike.
-
-    Parameters
-    ----------
-    Y
-        The outcomes, one in each column.
-    X, Z
-        As in `fit`.
-    beta0
-        The null: one number, one for each outcome (with several coefficients, for each of those),
-        or an array of shape (outcomes, coefficients).
-    alternative
-        As in `Fit.test`.
-    strata, covariates, endog, clusters, weights, period
-        As in `fit`.
-    missing
-        "raise", or "drop" to leave out, for every outcome, a row that lacks any of them.
-    **options
-        The other options of `fit`, except `method`, `n_bins` and `randomized`.
-
-    Returns
-    -------
-    MultipleTests
-        Each outcome's statistic, its own p-value and its adjusted one.
-
-    Examples
-    --------
-    >>> data = srperm.datasets.star().query("grade == '2'")
-    >>> tests = srperm.westfall_young(data[["math", "read"]], data["small"], strata=data["school"])
-    >>> bool((tests.pvalues <= tests.adjusted_pvalues).all())
-    True
-    """
-    asked = read_options(options, TableOptions, missing=missing)
-    columns = {
-        "Y": Y, "X": X, "Z": Z, "strata": strata, "covariates": covariates, "endog": endog,
-        "clusters": clusters, "weights": weights, "period": period,
-    }  # fmt: skip
-    kind = design_for(asked, columns)
-    sample = kind.weigh(build_sample(missing, kind.may_lack, **columns), asked)
-    side = arguments.side_of(alternative, len(sample.x), endog is not None)
-    nulls, design = _nulls_by_outcome(beta0, sample), kind(sample, asked)
-    reference, cautions = design.reference, design.cautions + design.scoring(sample).cautions
-    for caution in cautions:
-        warn(caution)
-    steps = step_down(design, [sample], nulls, asked.runner, side)
-    return MultipleTests(
-        outcomes=sample.y.names,
-        statistics=signed_root(steps.statistics, side),
-        pvalues=steps.own / reference.size,
-        adjusted_pvalues=steps.adjusted / reference.size,
-        n_obs=sample.n_observed,
-        n_dropped=sample.n_dropped,
-        n_strata=design.strata.count,
-        n_permutations=reference.size,
-        exact=reference.exhaustive,
-        seed=asked.seed,
-        sampler=reference.name,
-        notes=sample.notes + cautions,
-    )
-
-
-def _nulls_by_outcome(beta0: ArrayLike, sample: Sample) -> Floats:
-    nulls = arguments.finite_numbers("beta0", beta0)
-    shape = (len(sample.y), len(sample.coefficients))
-    if nulls.shape == shape[:1] and shape[1] == 1:
-        nulls = nulls[:, np.newaxis]
-    if nulls.shape not in ((), shape[1:], shape):
-        raise ValueError(
-            f"beta0 has shape {nulls.shape}, but there are {shape[0]} outcome(s) and {shape[1]} "
-            f"coefficient(s); give one number, or an array of shape {shape}."
-        )
-    return np.broadcast_to(nulls, shape)

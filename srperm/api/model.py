@@ -1,6 +1,6 @@
 """A formula on a table, read as a question about a design: the sample that a method is given."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,23 +11,15 @@ from srperm.designs import design_for
 from srperm.designs.stratified.advice import ask_for_strata
 from srperm.inputs.assembly import MAX_TESTED, Arguments, build_sample, group_rows
 from srperm.inputs.columns.column import Column, filled, lacking
+from srperm.inputs.formula.dataset import Dataset
 from srperm.inputs.formula.frame import ModelFrame
 from srperm.inputs.formula.specification import Specification, parse
 from srperm.inputs.formula.treatment import Treatments
 from srperm.inputs.formula.tree import Term
-from srperm.inputs.formula.variables import Evaluator
 from srperm.inputs.sample import Sample
 from srperm.methods import METHODS
 from srperm.notes import InputError, Note, warn
 from srperm.options import Options
-
-
-class Dataset:
-    """The user's table, and the arguments of `fit` that name its columns or add to them."""
-
-    def __init__(self, data: object, **columns: object) -> None:
-        self.evaluator = Evaluator(data)
-        self.columns: Mapping[str, object] = columns
 
 
 def build_model(formula: str, dataset: Dataset, options: Options) -> "Model":
@@ -115,7 +107,8 @@ class Model:
         optional: list[Term | str] = [term for term in lacked if term not in roles.permuted]
         optional += self.design.may_lack
         if rows is not None:
-            optional = [*specification.terms, *extras]
+            optional, selected = [*specification.terms, *extras], self._dataset.selected
+            rows = rows if selected is None else rows[selected]
             extras["rows"] = [Column("rows", "rows", rows, ~rows)]
         evaluator = self._dataset.evaluator
         return ModelFrame(specification, evaluator, extras, self.options.missing, optional)
@@ -180,6 +173,13 @@ class Model:
 
     def _build(self, columns: Arguments) -> Sample:
         sample = build_sample("raise", (), **{key: c for key, c in columns.items() if c})
-        kept, index = self._frame.kept, self._dataset.evaluator.table.index
+        dataset = self._dataset
+        kept = dataset.among_all(self._frame.kept)
         behind = self._behind or dict.fromkeys(sample.x.names, self.options.treatment)
-        return replace(sample, kept=None if kept.all() else kept, index=index, behind=behind)
+        return replace(
+            sample,
+            kept=None if kept.all() else kept,
+            index=dataset.index,
+            behind=behind,
+            n_excluded=dataset.n_excluded,
+        )

@@ -9,7 +9,16 @@ from srperm.notes import InferenceWarning, InputError, warn
 from srperm.options import read_options
 from srperm.reports.cell import Cell
 from srperm.reports.table import ResultsTable
-from srperm.types import Alternative, Data, Missing, NamesOrColumns, TableOptions
+from srperm.types import (
+    Alternative,
+    Data,
+    Effect,
+    Missing,
+    NamesOrColumns,
+    Others,
+    StatisticName,
+    TableOptions,
+)
 
 
 def table(
@@ -19,6 +28,11 @@ def table(
     treatment: str | Sequence[str],
     level: float = 0.95,
     test: str | Sequence[str] | None = None,
+    contrast: str | None = None,
+    others: Others = "hold",
+    subset: str | None = None,
+    statistic: StatisticName = "studentized",
+    effect: Effect = "difference",
     alternative: Alternative = "two-sided",
     strata: NamesOrColumns | None = None,
     clusters: NamesOrColumns | None = None,
@@ -43,7 +57,9 @@ def table(
         As in `Fit.summary`.
     test
         Keep only these coefficients.
-    strata, clusters, weights, period, covariates, missing
+    statistic, effect
+        As in `fit`.
+    contrast, others, subset, strata, clusters, weights, period, covariates, missing
         As in `from_formula`.
     **options
         The other options of `fit`, except `method`, `n_bins` and `randomized`.
@@ -61,14 +77,25 @@ def table(
     [['math', 11.5364, 0.0155], ['read', 11.7095, 0.0055]]
     """
     from srperm.api.family import Family, read_outcomes
-    from srperm.api.model import Dataset
+    from srperm.inputs.formula.dataset import Dataset
 
     if treatment is None:
         template = "a table needs {treatment=}, the column or columns that were randomized."
         raise InputError("no treatment", template)
-    asked = read_options(options, TableOptions, test=test, treatment=treatment, missing=missing)
+    asked = read_options(
+        options,
+        TableOptions,
+        test=test,
+        treatment=treatment,
+        contrast=contrast,
+        others=others,
+        statistic=statistic,
+        effect=effect,
+        missing=missing,
+    )
     dataset = Dataset(
         data,
+        subset,
         strata=strata,
         clusters=clusters,
         weights=weights,

@@ -27,6 +27,17 @@ class Guarantee(NamedTuple):
     text: str
 
 
+class Grounds(NamedTuple):
+    """What a design can promise, before the statistic and the checks have had their say."""
+
+    kind: GuaranteeKind
+    sharp: str  # Sentences on a null that gives every row's effect.
+    # What else a studentized test needs to be valid in large samples for an average effect, as a
+    # clause such as ", if strata are large". None if the design makes no such claim.
+    average: str | None = None
+    caveats: str = ""  # Sentences that hold whatever the statistic.
+
+
 class Prepared(NamedTuple):
     """One outcome, ready to be tested."""
 
@@ -55,7 +66,6 @@ class Design(ABC):
     x_error: float  # The relative rounding error of the centred X.
     resampled: Note  # What is rearranged among what.
     cautions: tuple[Note, ...] = ()  # What the user should be warned of, whatever the outcome.
-    _doubt: Guarantee | None = None
     n_uninformative_rows = n_uninformative_strata = 0
 
     def __init__(self, sample: Sample, options: Options) -> None:
@@ -99,17 +109,12 @@ class Design(ABC):
         """The regression that gives the estimate, for a conventional standard error."""
 
     @abstractmethod
-    def promise(self, sample: Sample) -> Guarantee:
-        """What the test promises, unless a check has failed."""
+    def grounds(self, sample: Sample) -> Grounds:
+        """What the test can promise. `methods.guarantee` has the last word."""
 
-    def guarantee(self, sample: Sample) -> Guarantee:
-        """What the test promises."""
-        return self._doubt or self.promise(sample)
-
-    def caution(self, note: Note | None, instead: Guarantee | None = None) -> None:
-        """Keep a warning, if there is one, and perhaps what can be promised `instead`."""
+    def caution(self, note: Note | None) -> None:
+        """Keep a warning, if there is one."""
         self.cautions += (note,) if note else ()
-        self._doubt = instead or self._doubt
 
     def facts(self, sample: Sample) -> list[Fact]:
         """Further labelled lines for a summary."""

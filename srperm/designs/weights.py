@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from srperm.designs.base import Guarantee
 from srperm.inputs.groups import Groups
 from srperm.inputs.sample import Sample
 from srperm.notes import Note
@@ -27,13 +26,13 @@ def has_inverse_probability_weights(sample: Sample, strata: Groups) -> bool:
     return units > cells.count and not varies_within(cells) and varies_within(strata)
 
 
-def moving_weights(sample: Sample, others: str, how: Note) -> tuple[Note, Guarantee]:
-    """The warning, and all that can be promised, when weights follow from X and `others`."""
+def moving_weights(sample: Sample, others: str, how: Note) -> Note:
+    """The warning that the weights follow from X and `others`."""
     terms = sample.assigned.names
-    template = (
+    return Note(
+        "moving weights",
         "the weights are a function of {terms}{others}, as inverse-probability weights are, so the "
-        "test is not exact and can reject too often{remedies}."
-    )
-    text = f"Not exact: the weights depend on {', '.join(terms)}, but stay put as it is rearranged."
-    note = Note("moving weights", template, terms=terms, others=others, remedies=[how])
-    return note, Guarantee("large-sample", text)
+        "test is not exact and can reject too often{remedies}.",
+        terms=terms, others=others, remedies=[how],
+        voids=f"the weights depend on {', '.join(terms)}, but stay put as it is rearranged",
+    )  # fmt: skip

@@ -127,6 +127,7 @@ class Sample:
     cluster_ids: Column | None  # One id per cluster.
     weights: Floats | None
     kept: Bools | None = None  # Which of the user's rows these are; None for all.
+    n_excluded: int = 0  # Those of the others that a subset leaves out, complete or not.
     index: object = None  # The pandas index of all the user's rows, if they have one.
     # Rows outside this keep their place in the assignment, but take no part in any regression.
     # Their outcome, covariates and weight are stand-ins.
@@ -152,8 +153,9 @@ class Sample:
 
     @property
     def n_dropped(self) -> int:
-        """The number of the user's rows that do not."""
-        return (self.n_obs if self.kept is None else self.kept.size) - self.n_observed
+        """The number of the user's rows that do not, for lack of a value."""
+        n_given = self.n_obs if self.kept is None else self.kept.size
+        return n_given - self.n_excluded - self.n_observed
 
     @property
     def n_clusters(self) -> int | None:

@@ -33,8 +33,8 @@ def method_for(options: Options, sample: Sample | None = None) -> type[Method]:
         "executor": options.runner.executor is not None and "use executor",
         "assignments": options.assignments is not None and "use assignments",
     }
-    for name, default in (("estimand", "coefficient"), ("sampler", "auto")):
-        if (value := getattr(options, name)) != default:
+    for name in ("statistic", "effect", "estimand", "sampler"):
+        if (value := getattr(options, name)) != getattr(Options, name):
             need = value if name == "sampler" else name
             asked[need] = Note("use", f"use {{{name}=}}", **{name: value})
     if sample is not None:

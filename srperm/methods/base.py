@@ -10,6 +10,8 @@ from srperm.arrays import Bools, Floats, Interval
 from srperm.designs.base import Design, Fact, Guarantee
 from srperm.designs.reference import Reference, uniform_draw
 from srperm.inputs.sample import Sample
+from srperm.linear.regression import Regression
+from srperm.linear.variance import standard_error
 from srperm.notes import Note, warn
 from srperm.options import Options
 from srperm.statistics.base import Statistic
@@ -41,6 +43,7 @@ class Verdict(NamedTuple):
     null_distribution: Floats
     pvalue_se: float = 0.0
     reject_probability: float | None = None  # If it can be other than 0 or 1.
+    caution: Note | None = None  # A warning that concerns this null and level alone.
 
 
 class Method(ABC):
@@ -74,6 +77,17 @@ class Method(ABC):
     def is_trivial(self) -> bool:
         """Whether no row carries information."""
         return self.n_uninformative_rows == self.sample.n_obs
+
+    def regression(self) -> Regression:
+        """The regression that gives the estimate."""
+        return self.design.regression(self.sample) if self.design else Regression(self.sample)
+
+    def conventional_errors(self) -> Floats:
+        """Each coefficient's HC1 or CR1 error. A test can stand where that is undefined."""
+        try:
+            return np.atleast_1d(standard_error(self.regression()))
+        except ValueError:
+            return np.full(len(self.estimate), np.nan)
 
     def note(self, note: Note) -> None:
         """Warn about the fit, and keep the note for its summary."""
@@ -152,7 +166,9 @@ class AnalyticMethod(Method):
         )
 
 
-DRAWN = frozenset({"randomized", "executor", "shuffle", "pooled"})  # What any of them can honour.
+DRAWN = frozenset(
+    {"randomized", "executor", "shuffle", "pooled", "shared"}
+)  # Any can honour these.
 
 
 class CountedMethod(Method):

@@ -8,7 +8,7 @@ from srperm.arrays import Floats, Interval, Ints
 from srperm.designs.base import Guarantee, Prepared
 from srperm.designs.reference import Reference
 from srperm.designs.residuals import centre_permuted, plain_residuals
-from srperm.designs.stratified.design import choose_sampler
+from srperm.designs.stratified.choice import choose_sampler
 from srperm.designs.stratified.shuffles import Shuffles
 from srperm.designs.units import sort_units
 from srperm.inputs.groups import one_group

@@ -16,8 +16,10 @@ from srperm.inputs.sample import Sample, Variables
 from srperm.linear.algebra import length, rescale
 from srperm.linear.regression import Regression
 from srperm.methods.base import DRAWN, AnalyticMethod, CountedMethod, attempt
+from srperm.methods.guarantee import derive
 from srperm.notes import InputError, Note, remedy
 from srperm.options import Options
+from srperm.statistics import STATISTICS
 from srperm.statistics.base import signed_root
 from srperm.statistics.curve import scan_knots
 from srperm.statistics.inversion import invert_between
@@ -29,16 +31,17 @@ _STRATIFIED = frozenset({"clusters", "weights", "endog", "joint", "one-sided"})
 class Randomization(CountedMethod):
     """A design crossed with a statistic."""
 
-    honours = _STRATIFIED | DRAWN | {"estimand", "period", "assignments"}
+    honours = _STRATIFIED | DRAWN | {"estimand", "period", "assignments", "statistic", "effect"}
     uses_design = True
     design: Design
 
     def __init__(self, sample: Sample, options: Options, shared: Design | None = None) -> None:
         super().__init__(sample, options)
         design = shared or choose_design(sample, options)
-        self.title, self.guarantee = design.title, design.guarantee(sample)
-        statistic = Studentized.of(design, sample, options.runner)
+        statistic = STATISTICS[options.statistic].of(design, sample, options.runner)
         self.adopt(design, statistic)
+        self.title = design.title
+        self.guarantee = derive(design.grounds(sample), statistic.average, self.notes)
         self.count(statistic, now=shared is None)
 
     @classmethod

@@ -22,7 +22,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MAX_PIECES_SHOWN = 5
-_RELATIONS = {"two-sided": "two-sided", "greater": "against greater", "less": "against less"}
+_RELATIONS = {
+    "two-sided": "two-sided", "equal-tailed": "two-sided, with equal tails",
+    "greater": "against greater", "less": "against less",
+}  # fmt: skip
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -65,6 +68,12 @@ class Summary(Report):
     is_stratified: bool = True  # Whether the controls make strata, and do not enter linearly.
     facts: tuple[tuple[str, str], ...] = ()  # Further labelled lines.
     coding: tuple[str, ...] = ()  # Base levels, and all that was recoded, filled or left out.
+    n_excluded: int = 0
+    statistic_name: str | None = None  # For a method that offers a choice of them.
+    effect: str = "difference"
+    # Least squares' own coefficients where they are not the estimate, and why they differ.
+    regression_estimate: tuple[float, ...] = ()
+    departure: str = ""
 
     def _contents(self) -> dict[str, Any]:
         sets = [None if part is None else part.intervals for part in self._sets()]
@@ -88,6 +97,7 @@ class Summary(Report):
             "n_clusters": self.n_clusters,
             "resampled": self.resampled,
             "design": dict(self.facts),
+            **self._choices(),
         }
 
     def tidy(self) -> "pd.DataFrame":
@@ -121,6 +131,9 @@ class Summary(Report):
             "sampler": self.sampler,
         }
 
+    def _choices(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("statistic_name", "effect", "n_excluded")}
+
     def _records(self) -> list[dict[str, Any]]:
         parts = zip(self.terms, self.estimate, self.test.beta0.tolist(), self._sets(), strict=True)
         return [
@@ -136,6 +149,7 @@ class Summary(Report):
                 **self._design_facts(),
                 **self._added_facts(),
                 "notes": " ".join([*self.notes, *self.coding]),
+                **self._choices(),
             }
             for term, estimate, beta0, part in parts
         ]

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 from srperm.figures import Axes
 from srperm.reports.cell import Cell
 from srperm.reports.page import Page
-from srperm.reports.plots import plot_coefficients
 from srperm.reports.report import Report
 from srperm.reports.table_layout import lay_out
+from srperm.reports.table_plot import plot_coefficients
 from srperm.types import Alternative
 from srperm.words import nearest
 

@@ -12,6 +12,7 @@ from srperm.words import listing, plural, sentence
 
 _SIDES = {
     "two-sided": "two-sided",
+    "equal-tailed": "two-sided, with equal tails",
     "greater": "one-sided, for a positive effect",
     "less": "one-sided, for a negative effect",
 }

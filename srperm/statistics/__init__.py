@@ -1,1 +1,9 @@
-"""What is compared across a reference set, and how the comparison gives p-values and sets."""
+"""The statistics. A new one is a file beside these, and a name here and in `StatisticName`."""
+
+from srperm.statistics.base import Statistic
+from srperm.statistics.studentized import Studentized
+from srperm.statistics.unstudentized import Unstudentized
+
+STATISTICS: dict[str, type[Statistic]] = {
+    "studentized": Studentized, "unstudentized": Unstudentized,
+}  # fmt: skip

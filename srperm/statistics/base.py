@@ -9,7 +9,9 @@ import numpy as np
 from srperm.arrays import Floats, Interval, Ints
 from srperm.designs.base import Design
 from srperm.designs.reference import Reference
+from srperm.designs.residuals import null_residuals
 from srperm.inputs.sample import Sample
+from srperm.kernels.statistic import Rounding
 from srperm.notes import Note
 from srperm.runtime.runner import Runner
 from srperm.statistics.curve import Distribution
@@ -24,6 +26,9 @@ class Statistic(ABC):
 
     symbols: ClassVar[tuple[str, str]]  # Its name in a summary, two-sided and one-sided.
 
+    is_studentized: ClassVar[bool] = False
+    average: str | None = None  # What it is valid for in large samples, when effects vary.
+
     reference: Reference
     estimate: Floats
     cautions: tuple[Note, ...] = ()
@@ -32,6 +37,14 @@ class Statistic(ABC):
     @abstractmethod
     def of(cls, design: Design, sample: Sample, runner: Runner) -> Self:
         """The statistic of the sample's one outcome. It takes no sums until they are needed."""
+
+    @classmethod
+    def null_scores(
+        cls, design: Design, sample: Sample, nulls: Floats
+    ) -> tuple[Floats, list[Rounding]]:
+        """For each of the sample's outcomes, the e that X multiplies under its row of `nulls`."""
+        slopes, outcomes = sample.coefficients.values, sample.y.values
+        return null_residuals(design.scoring(sample), slopes, outcomes, nulls, design.x_error)
 
     @classmethod  # noqa: B027
     def tabulate(cls, outcomes: Sequence[Self]) -> None:

@@ -8,11 +8,12 @@ import numpy as np
 from srperm.arrays import Floats, Ints
 from srperm.designs.base import Design
 from srperm.designs.reference import Reference
-from srperm.designs.residuals import null_residuals
 from srperm.designs.sums import table_height
 from srperm.inputs.sample import Sample
 from srperm.kernels.statistic import bar
+from srperm.options import Options
 from srperm.runtime.runner import Runner
+from srperm.statistics import STATISTICS
 from srperm.statistics.curve import Distribution
 from srperm.statistics.studentized import batches, distributions
 
@@ -26,7 +27,7 @@ class Steps(NamedTuple):
 
 
 def step_down(
-    design: Design, samples: Sequence[Sample], nulls: Floats, runner: Runner, side: int,
+    design: Design, samples: Sequence[Sample], nulls: Floats, options: Options, side: int,
     known: Sequence[Distribution] | None = None,
 ) -> Steps:  # fmt: skip
     """Westfall and Young's (1993) step-down on the largest statistic, for all samples' outcomes.
@@ -38,10 +39,7 @@ def step_down(
         statistics = np.array([distribution.values()[0] for distribution in known])
         order = np.argsort(statistics, kind="stable")
         return _climb(statistics, order, (known[j] for j in order))
-    parts = [
-        null_residuals(design.scoring(s), s.coefficients.values, s.y.values, nulls, design.x_error)
-        for s in samples
-    ]
+    parts = [STATISTICS[options.statistic].null_scores(design, s, nulls) for s in samples]
     e = parts[0][0] if len(parts) == 1 else np.concatenate([e for e, _ in parts])
     roundings = [rounding for _, own in parts for rounding in own]
 
@@ -55,7 +53,7 @@ def step_down(
     observed = visit(np.arange(len(e)), design.reference.observed_alone(), Runner(progress=False))
     statistics = np.array([distribution.values()[0] for distribution in observed])
     order = np.argsort(statistics, kind="stable")
-    return _climb(statistics, order, visit(order, design.reference, runner))
+    return _climb(statistics, order, visit(order, design.reference, options.runner))
 
 
 def _climb(statistics: Floats, order: Ints, in_order: Iterable[Distribution]) -> Steps:

@@ -28,6 +28,8 @@ class Studentized(Statistic):
     """
 
     symbols = ("W", "t")
+    is_studentized = True
+    average: str | None = "an average effect"
 
     def __init__(self, prepared: Prepared, reference: Reference, runner: Runner) -> None:
         self.residuals, self.estimate, self.cautions = prepared

@@ -9,6 +9,7 @@ class Unstudentized(Studentized):
     """W with one denominator for all members, so that its sweep and its sets serve unchanged."""
 
     symbols = ("T", "T")
+    is_studentized, average = False, None
 
     def _curve_from(self, table: Floats) -> Curve:
         table[2:] = [[self.residuals.coordinates.rounding.residual_length], [0.0], [1.0]]

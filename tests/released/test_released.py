@@ -98,7 +98,11 @@ def assert_takes_the_same_calls(found, released, where):
     for name, (kind, default) in released.items():
         assert name in found, f"{where} lost {name}"
         assert found[name][0] == kind, f"{where} takes {name} in another way"
-        assert default in (None, found[name][1]), f"{where} has another default for {name}"
+        # No effect is spelt None, since for a ratio it is 1. The answers above show it to be 0.
+        is_no_effect = (name, default, found[name][1]) == ("beta0", "0", "None")
+        assert is_no_effect or default in (None, found[name][1]), (
+            f"{where} has another default for {name}"
+        )
     for name in found.keys() - released.keys():
         kind, default = found[name]
         assert default is not None or kind.startswith("VAR"), f"{where} now requires {name}"

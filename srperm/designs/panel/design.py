@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from srperm.arrays import Floats
-from srperm.designs.base import Design, Fact, Guarantee, spell_share
+from srperm.designs.base import Design, Fact, Grounds, spell_share
 from srperm.designs.panel.advice import check_nested, describe_unlike
 from srperm.designs.panel.paths import read_paths, sort_paths
 from srperm.designs.panel.plot import plot_paths
@@ -65,7 +65,7 @@ class Panel(Design):
         self.caution(self._shortage(sample))
         if has_inverse_probability_weights(sample, self.paths.stratum_periods):
             how = remedy("leave them out")
-            self.caution(*moving_weights(sample, ", the period and the stratum", how))
+            self.caution(moving_weights(sample, ", the period and the stratum", how))
 
     @classmethod
     def testable(
@@ -134,7 +134,7 @@ class Panel(Design):
     def regression(self, sample: Sample) -> Regression:
         return Regression(sample.absorbing(*self._effects))
 
-    def promise(self, sample: Sample) -> Guarantee:
+    def grounds(self, sample: Sample) -> Grounds:
         name = self.paths.name
         fixed = "the covariates or " if sample.covariates else ""
         text = (
@@ -144,7 +144,7 @@ class Panel(Design):
             "if the clusters' error paths are exchangeable, in a balanced panel with equal weights "
             "and cell sizes and no covariates"
         )
-        return Guarantee("exact", text + ("." if self._is_even(sample) else ", which this is not."))
+        return Grounds("exact", text + ("." if self._is_even(sample) else ", which this is not."))
 
     def facts(self, sample: Sample) -> list[Fact]:
         paths, periods = self.paths, self.paths.periods

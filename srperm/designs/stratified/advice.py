@@ -69,34 +69,6 @@ def shortage(sample: Sample, strata: Groups, n_rows: int, options: Options) -> N
     )
 
 
-def for_weights(sample: Sample) -> Note:
-    """The remedy for inverse-probability weights."""
-    how = "leave them out, and test one arm at a time with {estimand=}"
-    if len(sample.assigned) == 1 and np.unique(sample.assigned.values).size == 2:
-        how = "leave them out and pass {estimand=}, which is exact for the same average"
-    return remedy(how, estimand="ate")
-
-
-def confounding(sample: Sample, name: str, share: float, options: Options) -> Note:
-    """The warning that the covariates explain a `share` of the assigned column `name`."""
-    how = "to control for them leave {treatment=} out, name the tested term with {test=}"
-    if options.formula is None:
-        how = "to control for them pass them as Z"
-    how += ", and for continuous ones use {method=}"
-    if len(sample.x) == 1 and sample.weights is None and sample.endog is None:
-        how += " or {other}"
-    if sample.clusters is not None:
-        how = "if lots were drawn within groups, make those the strata"
-    return Note(
-        "confounding",
-        "the covariates predict {name} far beyond chance (R² = {share:.2g} within strata), so it "
-        "may not have been randomized, and covariates are no remedy for confounding{remedies}.",
-        name=name,
-        share=share,
-        remedies=[remedy(how, method="sr-approx", other=remedy("{method=}", method="pc"))],
-    )
-
-
 def ask_for_strata(sample: Sample, effects: tuple[str, ...], options: Options) -> InputError:
     """The error for a treatment with several fixed effects, all of them now in the strata."""
     how = remedy("name those, as in {strata=}, and the others become covariates", strata=effects[0])

@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from srperm.arrays import Floats
-from srperm.designs.base import Design, Fact, Guarantee, Prepared
+from srperm.designs.base import Design, Fact, Grounds, Prepared
 from srperm.designs.residuals import (
     AdjustedScoring,
-    Permuted,
     Residuals,
     Scoring,
     StratumScoring,
@@ -17,15 +16,11 @@ from srperm.designs.residuals import (
     centre_permuted,
     plain_residuals,
 )
-from srperm.designs.stratified import advice
+from srperm.designs.stratified import advice, promises
+from srperm.designs.stratified.choice import choose_sampler
 from srperm.designs.stratified.estimand import describe_estimand, weigh_for_ate
 from srperm.designs.stratified.focus import focus
-from srperm.designs.stratified.pooled.sampler import Pooled, plan_pools
-from srperm.designs.stratified.pooled.sizes import setting_up
-from srperm.designs.stratified.shuffle_job import count_entries
-from srperm.designs.stratified.shuffles import Shuffles, WithinStrata
 from srperm.designs.units import sort_units
-from srperm.designs.weights import has_inverse_probability_weights, moving_weights
 from srperm.inputs.groups import Groups
 from srperm.inputs.sample import Sample, TreatmentTerm
 from srperm.linear.regression import Adjustment, Regression
@@ -65,8 +60,7 @@ class Stratified(Design):
             terms=sample.assigned.names, n_units=layout.n_units, n_strata=layout.sizes.size,
         )  # fmt: skip
         self.caution(advice.shortage(sample, self.strata, self.units.rows.size, options))
-        if has_inverse_probability_weights(sample, self.strata):
-            self.caution(*moving_weights(sample, " and the stratum", advice.for_weights(sample)))
+        self.caution(promises.check_weights(sample, self.strata, self.units))
 
     @classmethod
     def narrow(
@@ -92,7 +86,7 @@ class Stratified(Design):
         )
         if sample.covariates:
             adjustment.refuse_explained(sample.x)
-            scoring.cautions = self._imbalance(sample, adjustment)
+            scoring.cautions = promises.imbalance(sample, units, adjustment, self.options)
         return scoring
 
     def prepare(self, sample: Sample) -> Prepared:
@@ -126,67 +120,9 @@ class Stratified(Design):
             (label, text) for label, text in (("Estimand", estimand), ("Held fixed", held)) if text
         ]
 
-    def promise(self, sample: Sample) -> Guarantee:
-        tested = ", ".join(self.options.treatment or sample.assigned.names)
-        units = "rows" if sample.clusters is None else "clusters"
-        randomized = f"the assignment of {tested} was randomized over {units} within strata"
-        predate = " The covariates must predate the treatment." if sample.covariates else ""
-        if sample.focus.plugged:
-            return Guarantee(
-                "large-sample",
-                f"Valid in large samples only, if {randomized}: no arrangement holds "
-                f"{', '.join(sample.focus.plugged)} fixed, so estimates stand in for "
-                f"{'it' if len(sample.focus.plugged) == 1 else 'them'}. It rejects too often with "
-                f"a skewed moderator and strong heteroskedasticity.{predate}",
-            )
-        if sample.covariates or self.options.treatment:
-            return Guarantee(
-                "exact",
-                f"Exact in finite samples if {randomized}, the null gives every row's effect, and "
-                "the treatment does not affect which rows are missing. Valid in large samples for "
-                f"an average effect.{predate}",
-            )
-        if sample.clusters is not None or sample.weights is not None:
-            return Guarantee(
-                "exact",
-                f"Exact in finite samples if {randomized}, and the null gives every row's effect.",
-            )
-        return Guarantee(
-            "exact",
-            f"Exact in finite samples if the error is independent of {tested} given the controls. "
-            "Valid in large samples under heteroskedasticity, if strata are few relative to rows.",
-        )
-
-    def _imbalance(self, sample: Sample, adjustment: Adjustment) -> tuple[Note, ...]:
-        layout, weights = self.units.layout, self.units.weights
-        efficiency = 1.0 if weights is None else weights.mean() ** 2 / (weights * weights).mean()
-        found = adjustment.predicted_beyond_chance(
-            (layout.n_units - layout.sizes.size) * efficiency
-        )
-        return () if found is None else (advice.confounding(sample, *found, self.options),)
+    def grounds(self, sample: Sample) -> Grounds:
+        return promises.grounds(sample, self.units, self.options)
 
 
 def _is_adjusted(sample: Sample) -> bool:
     return bool(sample.covariates) or sample.moderation is not None or sample.observed is not None
-
-
-# Up to this many rows times members, "auto" shuffles, so that published seeds still hold.
-ALWAYS_SHUFFLED = 2**29
-
-
-def choose_sampler(permuted: Permuted, options: Options, n_rows: int | None = None) -> WithinStrata:
-    """The sampler that `options` name, or the cheaper one. What can be enumerated always is."""
-    size, asked = options.n_permutations, options.sampler
-    shuffles = Shuffles(permuted, size, options.seed)
-    is_small = (n_rows or permuted.layout.n_units) * size <= ALWAYS_SHUFFLED
-    if asked == "shuffle" or shuffles.exhaustive or (asked == "auto" and is_small):
-        return shuffles
-    plan = plan_pools(permuted, size)
-    gains = plan.savings > 0
-    # Strata so small that all their arrangements are tabulated have no use for a pool.
-    is_tabulated = count_entries(permuted.layout, size) is not None
-    if not is_tabulated and plan.savings[gains].sum() > setting_up(permuted):
-        return Pooled(permuted, plan, gains, size, options.seed)
-    if asked == "pooled":
-        return Pooled(permuted, plan, np.ones_like(gains), size, options.seed)
-    return shuffles

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from srperm.arrays import Floats
-from srperm.designs.base import Design, Fact, Guarantee, spell_share
+from srperm.designs.base import Design, Fact, Grounds, spell_share
 from srperm.designs.residuals import AdjustedScoring, Scoring
 from srperm.designs.sums import check_table_size
 from srperm.designs.supplied.draws import DrawSource, Rows
@@ -61,7 +61,7 @@ class Supplied(Design):
         self.caution(self._stray)
         if self._has_moving_weights(sample, np.abs(shifts)):
             how = remedy("leave them out, since the draws allow for unequal chances already")
-            self.caution(*moving_weights(sample, " and its chances", how))
+            self.caution(moving_weights(sample, " and its chances", how))
 
     @classmethod
     def testable(
@@ -102,14 +102,14 @@ class Supplied(Design):
             replace(sample, x=recentred, endog=sample.coefficients).absorbing(self.strata)
         )
 
-    def promise(self, sample: Sample) -> Guarantee:
+    def grounds(self, sample: Sample) -> Grounds:
         name = self._name
         premise = f"{name} and the draws came independently from one mechanism"
         if self.reference.exhaustive:
             premise = f"{name} was picked from these assignments, each with the same chance"
         doubt = " (which the data put in doubt)" if self._stray else ""
         fixed = "the covariates or " if sample.covariates else ""
-        return Guarantee(
+        return Grounds(
             "exact",
             f"Exact in finite samples if {premise}{doubt}, the null gives every row's effect, and "
             f"the treatment does not affect {fixed}which rows are missing.",

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from srperm.arrays import Array
+from srperm.arrays import Array, Bools
 from srperm.inputs.columns.cells import is_number
 from srperm.inputs.columns.column import Column
 from srperm.inputs.columns.levels import object_array
@@ -266,6 +266,11 @@ class Table:
             self._positions.setdefault(key, []).append(position)
         self._columns: dict[str, Column] = {}
 
+    @property
+    def in_use(self) -> list[str]:
+        """The columns that have been read."""
+        return list(self._columns)
+
     def column(self, name: str) -> Column:
         """The column as it is stored. One of its views gives it a type."""
         if name not in self._columns:
@@ -277,6 +282,11 @@ class Table:
                 )
             self._columns[name] = replace(column, notes=(*self.notes, *column.notes))
         return self._columns[name]
+
+    def select(self, take: Callable[[Column], Column], rows: Bools, notes: list[str]) -> "Table":
+        """The table of some `rows`, to which `take` cuts each column."""
+        size, said = int(np.count_nonzero(rows)), (*self.notes, *notes)
+        return Table(self._keys, size, lambda j: take(self._read(j)), said)
 
     def _position(self, name: str) -> int:
         found = self._positions.get(name, [])

@@ -54,7 +54,13 @@ class ModelFrame:
             for factor in term.factors
             for column in self._evaluator.variable(factor, use).columns
         ]
-        given = self._read_extras({k: v for k, v in (extras or {}).items() if v is not None})
+        given = {
+            key: list(
+                map(_VIEWS.get(key, Column.as_groups), read_extra(self._evaluator, key, value))
+            )
+            for key, value in (extras or {}).items()
+            if value is not None
+        }
         derived = [c for term, c in owned if c.title == c.name]  # The data's own are finite.
         owned += [(key, column) for key, columns in given.items() for column in columns]
         needed = [column for owner, column in owned if owner not in optional]
@@ -165,33 +171,27 @@ class ModelFrame:
     def _take(self, column: Column) -> Column:
         return column if self.n_rows == self.kept.size else column.take(self.kept)
 
-    def _read_extras(self, extras: Mapping[str, object]) -> dict[str, list[Column]]:
-        table, found = self._evaluator.table, {}
-        for key, value in extras.items():
-            if names := _as_names(value, table.n_rows):
-                columns = [table.column(name) for name in names]
-            else:
-                check_indexes({"data": self._indexed(), key: value})
-                columns = split_columns(key, value, table.n_rows)
-            for column in columns:
-                if column.values.size != table.n_rows:
-                    raise ValueError(
-                        f"{column.title} has {column.values.size:,} rows, "
-                        f"and the data have {table.n_rows:,}."
-                    )
-            found[key] = list(map(_VIEWS.get(key, Column.as_groups), columns))
-        return found
 
-    def _indexed(self) -> object:
-        """Whatever carries the index of the data's rows."""
-        data, table = self._evaluator.data, self._evaluator.table
-        if isinstance(data, Mapping):
-            return {name: data[name] for name in self.specification.columns if name in data}
-        if table.index is None:
-            return None
+def read_extra(evaluator: Evaluator, key: str, value: object) -> list[Column]:
+    """The columns of an argument that names some of the table's, or gives its own."""
+    data, table = evaluator.data, evaluator.table
+    if names := _as_names(value, table.n_rows):
+        return [table.column(name) for name in names]
+    if isinstance(data, Mapping):  # Only the columns that are in use need agree.
+        data = {name: data[name] for name in table.in_use}
+    elif table.index is not None:
         import pandas as pd
 
-        return pd.DataFrame(index=cast(pd.Index, table.index))
+        data = pd.DataFrame(index=cast(pd.Index, table.index))
+    check_indexes({"data": data, key: value})
+    columns = split_columns(key, value, table.n_rows)
+    for column in columns:
+        if column.values.size != table.n_rows:
+            raise ValueError(
+                f"{column.title} has {column.values.size:,} rows, "
+                f"and the data have {table.n_rows:,}."
+            )
+    return columns
 
 
 def _as_names(value: object, n_rows: int) -> list[str]:

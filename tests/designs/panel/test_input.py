@@ -120,4 +120,4 @@ def test_the_guarantee_states_its_conditions():
 def test_weights_that_follow_the_treatment_are_not_called_exact():
     data = staggered([1, 2, 3, 9] * 5, 4)
     with pytest.warns(srperm.InferenceWarning, match="inverse-probability"):
-        assert srperm.fit(**data, weights=1 + data["X"]).guarantee == "large-sample"
+        assert srperm.fit(**data, weights=1 + data["X"]).guarantee == "none"

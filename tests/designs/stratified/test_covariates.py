@@ -120,7 +120,7 @@ def test_inverse_probability_weights_are_not_called_exact_and_the_remedy_gives_t
     data["ipw"] = data["t"] / p + (1 - data["t"]) / (1 - p)
     with pytest.warns(srperm.InferenceWarning, match="inverse-probability.*estimand='ate'"):
         weighted = srperm.from_formula("y ~ t | s", data, weights="ipw", n_permutations=100)
-    assert weighted.guarantee == "large-sample" and "Exact" not in str(weighted.summary())
+    assert weighted.guarantee == "none" and "Exact" not in str(weighted.summary())
     remedy = srperm.from_formula("y ~ t | s", data, estimand="ate", n_permutations=100)
     assert remedy.guarantee == "exact" and remedy.estimate == pytest.approx(weighted.estimate)
 

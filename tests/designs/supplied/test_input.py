@@ -136,6 +136,6 @@ def test_inverse_probability_weights_are_not_called_exact():
     x, draws = rng.random(100) < chances, rng.random((100, 500)) < chances[:, None]
     with pytest.warns(srperm.InferenceWarning, match="inverse-probability"):
         moving = srperm.fit(y, x, assignments=draws, weights=1 / np.where(x, chances, 1 - chances))
-    assert moving.guarantee == "large-sample"
+    assert moving.guarantee == "none"
     fixed = srperm.fit(y, x, assignments=draws, weights=1 / (chances * (1 - chances)))
     assert fixed.guarantee == "exact"

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import srperm
-from srperm.designs.stratified import design
+from srperm.designs.stratified import choice
 from srperm.designs.stratified.pooled import rounds, sampler
 from tests.designs.stratified.pooled.pooling import arrangements
 from tests.helpers import normal_design, quiet
@@ -243,7 +243,7 @@ def test_progress_is_shown_and_ctrl_c_stops_the_work(monkeypatch, capsys):
 
 
 def test_auto_shuffles_up_to_its_limit_and_pools_above_it():
-    data, limit = normal_design(0, 2**16, 40, treated=0.02), design.ALWAYS_SHUFFLED // 2**16
+    data, limit = normal_design(0, 2**16, 40, treated=0.02), choice.ALWAYS_SHUFFLED // 2**16
     auto, asked = (
         srperm.fit(**data, n_permutations=limit, sampler=s, rng=0) for s in ("auto", "shuffle")
     )
@@ -257,7 +257,7 @@ def test_auto_shuffles_up_to_its_limit_and_pools_above_it():
     "strata", [np.arange(600) // 2, np.zeros(600)], ids=["pairs", "two treated"]
 )
 def test_auto_shuffles_where_pools_cannot_pay(strata, monkeypatch):
-    monkeypatch.setattr(design, "ALWAYS_SHUFFLED", 0)
+    monkeypatch.setattr(choice, "ALWAYS_SHUFFLED", 0)
     x = np.arange(600) % 2 if strata.any() else np.arange(600) < 2
     y = np.random.default_rng(0).normal(size=600)
     assert srperm.fit(y, x, strata=strata).sampler == "shuffle"
