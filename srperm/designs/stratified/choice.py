@@ -18,7 +18,9 @@ def choose_sampler(permuted: Permuted, options: Options, n_rows: int | None = No
     size, asked = options.n_permutations, options.sampler
     shuffles = Shuffles(permuted, size, options.seed)
     is_small = (n_rows or permuted.layout.n_units) * size <= ALWAYS_SHUFFLED
-    if asked == "shuffle" or shuffles.exhaustive or (asked == "auto" and is_small):
+    # Only the studentized statistic has released draws to keep.
+    is_released = asked == "auto" and is_small and options.statistic == "studentized"
+    if asked == "shuffle" or shuffles.exhaustive or is_released:
         return shuffles
     plan = plan_pools(permuted, size)
     gains = plan.savings > 0
