@@ -75,9 +75,9 @@ class Column:
         return coded._recoded(text.as_numbers())
 
     def as_term(self) -> "Column":
-        """What the bare name means among regressors: `as_numbers` or `as_labels`."""
+        """What the bare name means among regressors: `as_numbers` or `as_factor`."""
         column = self.as_control()
-        return column if column.is_numeric else column.as_labels()
+        return column if column.is_numeric else column.as_factor()
 
     def as_control(self) -> "Column":
         """`as_term`, for a use in which the order of labels does not matter."""
@@ -104,6 +104,15 @@ class Column:
         return coded._recoded(text.as_labels())
 
     def as_labels(self) -> "Column":
+        """`as_factor`, with periods such as "2020Q1" or "2011" in the order of time."""
+        factor = self.as_factor()
+        ranks = None if factor.ordered else dates.period_ranks(factor.levels.tolist())
+        if ranks is None or ranks.max(initial=0) + 1 != ranks.size:
+            return factor
+        codes = np.append(ranks, -1).astype(np.int32)[factor.values]
+        return replace(factor, values=codes, levels=factor.levels[ranks.argsort()], ordered=True)
+
+    def as_factor(self) -> "Column":
         """Codes into the levels that occur: in their declared order, or else sorted."""
         if self.origin.value_labels:
             coded, labelled = self._labelled()
@@ -115,7 +124,7 @@ class Column:
         if self.origin.value_labels:
             coded, labelled = self._labelled()
             return coded._recoded(labelled.as_text())
-        labels = self.as_labels()
+        labels = self.as_factor()
         if self.levels is not None and self.origin.kind == "untyped file":
             # Spellings of a number stay apart here, but markers are missing as in other views.
             hidden = np.where(labels.values < 0, -1, self.values)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from srperm.arrays import Array
-from srperm.inputs.columns.cells import MISSING
+from srperm.inputs.columns.cells import MISSING, to_number
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?", re.ASCII)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -30,6 +30,24 @@ _FORMS = [
         ("year first", rf"(?P<y>(?:19|20)\d\d)m{_MONTH}"),  # As Stata writes months.
     )
 ]
+_YEAR_AND_PART = re.compile(r"(?:(\d\d?)\D+)?((?:1[89]|2[01])\d\d)(?:\D+(\d+))?", re.ASCII)
+
+
+def period_ranks(labels: Sequence[object]) -> Array | None:
+    """Ranks in time, if all are numerals, or a year and its part in one form, such as "2020Q1"."""
+    keys, forms = [], set()
+    for text in map(str, labels):
+        if (number := to_number(text, ".")) is not None:
+            keys.append((number, 0))
+            forms.add("")
+        elif (match := _YEAR_AND_PART.search(text)) and not (match[1] and match[3]):
+            keys.append((int(match[2]), int(match[1] or match[3] or 0)))
+            forms.add(re.sub(r"\d", "", text).casefold() + "<" * bool(match[1]))
+            if re.search(r"\d", text.replace(match[0], "", 1)):
+                return None
+        else:
+            return None
+    return np.unique(keys, axis=0, return_inverse=True)[1].ravel() if len(forms) < 2 else None
 
 
 def iso_dates(cells: Sequence[object]) -> Array | None:

@@ -213,7 +213,7 @@ def _ids(column: Column, where: str) -> tuple[Ints, list[str]]:
     """Codes into the distinct ids, each spelt as it would be in any format."""
     with warnings.catch_warnings():  # A doubtful id shows as a mismatch.
         warnings.simplefilter("ignore", InferenceWarning)
-        labels = replace(column, origin=replace(column.origin, value_labels=None)).as_labels()
+        labels = replace(column, origin=replace(column.origin, value_labels=None)).as_factor()
     if labels.missing is not None and labels.missing.any():
         place = column.place(int(labels.missing.argmax()))
         raise ValueError(f"{column.title} of {where} has no id {place}; fill it in.")

@@ -66,10 +66,10 @@ def conditions(value: Value) -> tuple[Bools, Bools]:
 
 
 def as_categories(column: Column) -> Column:
-    """`as_labels`, with truth values named 0 and 1 as they are in a file."""
+    """`as_factor`, with truth values named 0 and 1 as they are in a file."""
     if column.levels is None and column.values.dtype == bool:
         column = replace(column, values=column.values.astype(np.int8))
-    return column.as_labels()
+    return column.as_factor()
 
 
 def declared(value: Value) -> Labels:

@@ -165,7 +165,7 @@ class ModelFrame:
     def _sorted_variable(self, factor: Factor) -> Variable:
         variable = self._variable(factor, "term")
         if variable.is_labels and factor not in self._sorted:
-            self._sorted[factor] = replace(variable, columns=(variable.columns[0].as_labels(),))
+            self._sorted[factor] = replace(variable, columns=(variable.columns[0].as_factor(),))
         return self._sorted.get(factor, variable)
 
     def _take(self, column: Column) -> Column:

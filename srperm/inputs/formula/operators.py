@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from srperm.arrays import Array
+from srperm.inputs.columns.dates import period_ranks
 from srperm.inputs.formula.conversions import (
     conditions,
     constants,
@@ -67,6 +68,8 @@ def _comparable(left: Value, right: Value, by_order: bool) -> tuple[Array, Array
         return ranks
     if _are_dates(left, right, by_order):
         return dates(left).values, dates(right).values
+    if by_order and not is_numeric(left) and (ranks := _periods(left, right)):
+        return ranks
     if isinstance(right, str):
         found = text(left)
         if by_order or right not in found.levels:
@@ -129,6 +132,14 @@ def _ranks(left: Value, right: Value) -> tuple[Array, Array] | None:
             return None
         raise ValueError(f"{unknown[0]!r} is not one of the levels {', '.join(a.levels):.200}")
     return _shared_codes(a, b)
+
+
+def _periods(left: Value, right: Value) -> tuple[Array, Array] | None:
+    """Positions in time, of labels such as "2020Q1"."""
+    a, b = text(left), text(right)
+    if (ranks := period_ranks(a.levels + b.levels)) is None:
+        return None
+    return a.look_up(ranks[: len(a.levels)].tolist()), b.look_up(ranks[len(a.levels) :].tolist())
 
 
 def _shared_codes(a: Labels, b: Labels) -> tuple[Array, Array]:

@@ -94,7 +94,7 @@ class Source:
         if view.values.dtype.kind == "M":
             return Dates(view.values)
         if not view.is_numeric:
-            return self.read(view.as_labels())
+            return self.read(view.as_factor())
         values = view.values
         if values.dtype != np.float64 or view.missing is not None:
             view.write_floats(values := np.empty(values.size))
