@@ -255,11 +255,17 @@ class Table:
         read: Callable[[int], Column],
         notes: Sequence[str] = (),
         index: object = None,
+        labels: Mapping[str, Any] | None = None,
     ) -> None:
         self.names = tuple(map(str, names))
         self.n_rows = n_rows
         self.notes = tuple(notes)  # About the table as a whole. Each column carries them too.
         self.index = index  # A pandas frame's, against which other arguments are checked.
+        self.labels: Mapping[str, str] = {  # Variable labels, as Stata, SPSS and SAS keep them.
+            name: text
+            for name, label in (labels or {}).items()
+            if isinstance(label, str) and (text := " ".join(label.split()))
+        }
         self._keys, self._read = list(names), read
         self._positions: dict[object, list[int]] = {}
         for position, key in enumerate(names):
@@ -286,7 +292,7 @@ class Table:
     def select(self, take: Callable[[Column], Column], rows: Bools, notes: list[str]) -> "Table":
         """The table of some `rows`, to which `take` cuts each column."""
         size, said = int(np.count_nonzero(rows)), (*self.notes, *notes)
-        return Table(self._keys, size, lambda j: take(self._read(j)), said)
+        return Table(self._keys, size, lambda j: take(self._read(j)), said, labels=self.labels)
 
     def _position(self, name: str) -> int:
         found = self._positions.get(name, [])
@@ -320,7 +326,12 @@ def as_table(data: object) -> Table:
     names = list(frame.columns)
     if library_of(data) == "polars":
         return Table(names, len(frame), lambda i: _column(names[i], frame.to_series(i)))
-    return Table(names, len(frame), lambda i: _column(names[i], frame.iloc[:, i]), (), frame.index)
+    # Where maketables and pandas.read_spss leave them. A label outlives a column that is dropped.
+    found = (frame.attrs.get(key) for key in ("column_names_to_labels", "variable_labels"))
+    labels = {n: of[n] for of in found if isinstance(of, Mapping) for n in names if n in of}
+    return Table(
+        names, len(frame), lambda i: _column(names[i], frame.iloc[:, i]), (), frame.index, labels
+    )
 
 
 def _from_mapping(data: Mapping[Any, Any]) -> Table:

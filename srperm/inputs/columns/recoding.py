@@ -8,7 +8,7 @@ import numpy as np
 
 from srperm.arrays import Ints
 from srperm.inputs.columns import cells
-from srperm.notes import warn
+from srperm.notes import Note, warn
 from srperm.words import in_formula, listing
 
 
@@ -50,6 +50,20 @@ def marker_notes(name: str, markers: Collection[str]) -> tuple[str, ...]:
         return ()
     verb = "is" if len(shown) == 1 else "are"
     return (f"in {name!r}, {listing(map(repr, shown))} {verb} read as missing.",)
+
+
+def coded_note(names: tuple[str, ...], one: str | None, zero: str | None) -> Note:
+    """The note that words were read as 1 and 0. A table merges those that differ only in names."""
+    subject = "'{names}' is" if len(names) == 1 else "{names} are"
+    parts = ["1 for {one!r}"] * (one is not None) + ["0 for {zero!r}"] * (zero is not None)
+    return Note("coded", f"{subject} coded {listing(parts)}.", names=names, one=one, zero=zero)
+
+
+def answers_note(name: str, words: Sequence[object], ones: Sequence[int]) -> Note:
+    """`coded_note`, for the words of one column, which may spell yes or no in several ways."""
+    pairs = sorted(zip(map(str, words), ones, strict=True))
+    one, zero = ("/".join(word for word, n in pairs if n == wanted) or None for wanted in (1, 0))
+    return coded_note((name,), one, zero)
 
 
 def merged_pair(before: Iterable[Any], after: Iterable[Any]) -> tuple[Any, Any] | None:
@@ -99,9 +113,7 @@ class Labelled:
         """1 and 0 for yes and no, whatever their codes. Otherwise the codes, with a warning."""
         words = self._words()
         if words and (ones := cells.answers(words)):
-            pairs = sorted(zip(ones, words, strict=True), reverse=True)
-            coding = listing(f"{one} for {word!r}" for one, word in pairs)
-            return Recoding(ones, True, (f"{self.name!r} is coded {coding}.",))
+            return Recoding(ones, True, (answers_note(self.name, words, ones),))
         labelled = [code for code in self.codes if code in self.labels]
         if not labelled:
             return Recoding(self.codes, True)

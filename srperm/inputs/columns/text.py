@@ -11,6 +11,7 @@ from srperm.inputs.columns.levels import object_array, spell
 from srperm.inputs.columns.recoding import (
     Origin,
     Recoding,
+    answers_note,
     lookalike_notes,
     marker_notes,
     merged_pair,
@@ -18,7 +19,7 @@ from srperm.inputs.columns.recoding import (
     warn_of_slips,
 )
 from srperm.notes import warn
-from srperm.words import in_formula, listing
+from srperm.words import in_formula
 
 _MANY = 10  # With this many distinct values, numbers are measurements rather than names of groups.
 
@@ -180,11 +181,9 @@ class Text:
         if not self._present or (ones := cells.answers(self._present)) is None:
             return None
         coding = dict(zip(self._present, ones, strict=True))
-        pairs = sorted(coding.items(), key=lambda pair: -pair[1])
-        note = f"{self.name!r} is coded {listing(f'{n} for {cell!r}' for cell, n in pairs)}."
-        return Recoding(
-            list(map(coding.get, self._seen)), True, (note, *marker_notes(self.name, self._markers))
-        )
+        note = answers_note(self.name, self._present, ones)
+        notes = (note, *marker_notes(self.name, self._markers))
+        return Recoding(list(map(coding.get, self._seen)), True, notes)
 
     def _numerals(self) -> Recoding:
         text = [cell for cell in self._present if isinstance(cell, str)]

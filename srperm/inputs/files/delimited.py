@@ -97,7 +97,7 @@ def _read(lines: Lines, names: Names, hints: Hints) -> Contents:
         column = replace(column, origin=origin)
         return column if settled or shown else _with_second_opinion(column, sample, form, mark)
 
-    columns, notes = contents_of(frame, positions, form.first_row, is_blank)
+    columns, notes, _ = contents_of(frame, positions, form.first_row, is_blank)
     return Contents(list(map(finish, columns)), notes + lines.notes_on_the_last())
 
 

@@ -70,11 +70,12 @@ def parse_table(content: bytes, path: str, names: Names, hints: Hints) -> Table:
     read = next((read for start, read in _READERS.items() if re.match(start, content)), _read_text)
     if hints.sheet is not None and read is not read_workbook:
         raise ValueError(f"--sheet is for Excel workbooks, and {path!r} is not one.")
-    stored, notes = read(content, names, hints)
+    stored, notes, labels = read(content, names, hints)
     if not stored or not stored[0].values.size:
         raise ValueError(f"{path!r} has no {'rows' if stored else 'named columns'}.")
     columns = [tidy(column, hints) for column in stored]
-    return Table([c.name for c in columns], columns[0].values.size, columns.__getitem__, notes)
+    titles, n_rows = [column.name for column in columns], columns[0].values.size
+    return Table(titles, n_rows, columns.__getitem__, notes, labels=labels)
 
 
 def _read_text(content: bytes, names: Names, hints: Hints) -> Contents:

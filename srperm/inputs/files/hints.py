@@ -1,7 +1,7 @@
 """What the readers are told, and what they hand back."""
 
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -25,10 +25,11 @@ class Hints:
 
 
 class Contents(NamedTuple):
-    """The wanted columns as the file stores them, and notes on the table as a whole."""
+    """The wanted columns as the file stores them, notes on the whole, and variable labels."""
 
     columns: list[Column]
     notes: tuple[str, ...] = ()
+    labels: Mapping[str, str | None] | None = None
 
 
 def stored_column(name: str, values: Any, bare_integers: bool = False) -> Column:

@@ -26,18 +26,19 @@ def read_stata(content: bytes, names: Names, hints: Hints) -> Contents:
     with reading("Stata data"), pd.read_stata(io.BytesIO(content), iterator=True) as reader:
         if content.startswith(b"<") and b"</stata_dta>" not in content[-4096:]:
             raise EOFError("its closing tag is missing")
-        header = list(reader.variable_labels())
+        titles = reader.variable_labels()
         frame = reader.read(convert_categoricals=False, convert_dates=False)
         label_sets = reader.value_labels()
         # pandas has no public way to ask which labels and format a variable has.
         set_names, formats = vars(reader)["_lbllist"], vars(reader)["_fmtlist"]
-    columns = []
-    for name, i in locate(names, header, hints.optional).items():
+    columns, header = [], list(titles)
+    positions = locate(names, header, hints.optional)
+    for name, i in positions.items():
         column = stored_column(name, frame.iloc[:, i])
         if column.is_numeric and (match := re.match(r"%-?(t?d|t[cC])", formats[i])):
             column = _stata_dates(column, "D" if match[1].endswith("d") else "ms")
         columns.append(_labelled(column, label_sets.get(set_names[i])))
-    return Contents(columns)
+    return Contents(columns, (), {name: titles[header[i]] for name, i in positions.items()})
 
 
 def _stata_dates(column: Column, unit: str) -> Column:
@@ -59,7 +60,7 @@ def read_spss(content: bytes, names: Names, hints: Hints) -> Contents:
             note = f"the file declares {plural(count, 'value')} of {name!r} to be missing."
             column = replace(column, notes=(note,))
         columns.append(_labelled(column, about.variable_value_labels.get(key)))
-    return Contents(columns)
+    return Contents(columns, (), _variable_labels(about, stored))
 
 
 def read_sas(content: bytes, names: Names, hints: Hints) -> Contents:
@@ -69,10 +70,13 @@ def read_sas(content: bytes, names: Names, hints: Hints) -> Contents:
         if is_transport and len(content) % 80:  # It does not record how many rows it should have.
             raise EOFError("its last record is not whole")
     function = "read_xport" if is_transport else "read_sas7bdat"
-    frame, _, stored = _readstat(function, "SAS data", content, names, hints)
-    return Contents(
-        [stored_column(name, frame[key], bare_integers=True) for name, key in stored.items()]
-    )
+    frame, about, stored = _readstat(function, "SAS data", content, names, hints)
+    columns = [stored_column(name, frame[key], bare_integers=True) for name, key in stored.items()]
+    return Contents(columns, (), _variable_labels(about, stored))
+
+
+def _variable_labels(about: Any, stored: Mapping[str, str]) -> dict[str, str | None]:
+    return {name: about.column_names_to_labels.get(key) for name, key in stored.items()}
 
 
 def _readstat(

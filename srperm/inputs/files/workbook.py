@@ -162,7 +162,7 @@ def read_workbook(content: bytes, names: Names, hints: Hints) -> Contents:
     grid[grid == ""] = None
     filled = _fill_down(grid, [span for span in merged if span.first_row >= first])
     frame = pd.DataFrame(grid[first:], dtype=object)
-    columns, notes = contents_of(frame, positions, first + 1)
+    columns, notes, _ = contents_of(frame, positions, first + 1)
     shown = {mark for column in columns if (mark := mark_shown(_text_cells(column)))}
     usual = min(shown) if len(shown) == 1 else None
 

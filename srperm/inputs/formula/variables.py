@@ -9,6 +9,7 @@ from srperm.arrays import Array
 from srperm.inputs.columns.column import Column
 from srperm.inputs.columns.containers import as_table
 from srperm.inputs.columns.levels import object_array
+from srperm.inputs.columns.recoding import coded_note
 from srperm.inputs.formula.conversions import as_categories, gaps, labels, missing_in
 from srperm.inputs.formula.evaluate import evaluate
 from srperm.inputs.formula.functions.unlisted import by_position
@@ -147,13 +148,13 @@ def _as_outcome(factor: Factor, value: Labels | Dates, notes: list[str]) -> Numb
     name = factor.label
     if isinstance(value, Dates):
         raise TypeError(f"the outcome {name} holds dates; write as.numeric({name}) for days.")
-    shown = [repr(as_string(level)) for level in value.levels] or ["'yes'"]
+    shown = list(map(as_string, value.levels)) or ["yes"]
     if not (value.is_factor and len(shown) == 2):
         raise TypeError(
             f"the outcome {name} must hold real numbers, but it holds labels; "
-            f"write I({name} == {shown[-1]}) for 1 and 0."
+            f"write I({name} == {shown[-1]!r}) for 1 and 0."
         )
-    notes.append(f"{name} is coded 1 for {shown[1]} and 0 for {shown[0]}.")
+    notes.append(coded_note((name,), shown[1], shown[0]))
     return Numbers(value.look_up([0, 1]))
 
 
