@@ -1,0 +1,110 @@
+"""The omnibus test, against d'V⁺d written out."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+from srperm.designs import choose_design
+from srperm.inputs.assembly import build_sample
+from srperm.options import read_options
+from srperm.statistics.omnibus import omnibus
+from tests import naive_experiments as naive
+from tests.helpers import tied_design, tied_outcome
+from tests.trials import columns, small_trial
+
+
+def run(Y, X, options=(), **data):
+    """Each outcome is a sample of its own, in which a row that lacks it keeps its place."""
+    samples = [build_sample("drop", ["y"], y=y, X=X, **data) for y in np.transpose(Y)]
+    asked = read_options({"rng": 1, **dict(options)})
+    return omnibus(choose_design(samples[0], asked), samples, asked)
+
+
+def quadratic_form_pvalue(d):
+    return naive.pvalue(np.einsum("mi,ij,mj->m", d, np.linalg.pinv(d.T @ d / len(d), 1e-11), d))
+
+
+def oracle(Y, X, strata, clusters=None, weights=None, covariates=None):
+    n, blocks = len(Y), naive.dummies(strata)
+    w = np.ones(n) if weights is None else weights
+    on = [blocks] if covariates is None else [blocks, covariates]
+    seen = ~np.isnan(Y.T)
+    e = [
+        w * s * naive.residual(np.nan_to_num(y), on, w * s) for y, s in zip(Y.T, seen, strict=True)
+    ]
+    dealt = naive.arrangements(X, blocks, list(range(n) if clusters is None else clusters))
+    d = np.array([[naive.residual(c, [blocks], w) @ r for c in x.T for r in e] for x in dealt])
+    units = np.arange(n) if clusters is None else clusters
+    free = sum(len(set(units[b])) - 1 for b in blocks.T > 0 if np.ptp(X[b], axis=0).any())
+    if np.linalg.matrix_rank(d, 1e-9) >= free:
+        return math.nan
+    return quadratic_form_pvalue(np.where(np.abs(d) < 1e-11, 0, d))
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_it_equals_the_oracle_on_designs_full_of_ties(seed):
+    data = tied_design(seed, clusters=seed % 3 == 1, weights=seed % 4 == 2)
+    y = data.pop("y")
+    Y = np.column_stack([y, tied_outcome(np.random.default_rng(seed), y.size)])
+    assert run(Y, **data)[0] == pytest.approx(oracle(Y, **data), nan_ok=True)
+
+
+@pytest.mark.parametrize("clusters", [False, True])
+def test_covariates_are_adjusted_for_and_a_missing_value_scores_zero(clusters):
+    data, _ = small_trial(3, clusters=clusters, weights=True)
+    Y = data[["y", "old"]].to_numpy(copy=True)
+    Y[[0, 4], 0] = Y[2, 1] = np.nan
+    t, s, unit, w, age = columns(data, "t", "s", "unit", "w", "age")
+    given = {"strata": s, "clusters": unit, "weights": w, "covariates": age}
+    assert run(Y, t, **given)[0] == pytest.approx(oracle(Y, t, **given))
+
+
+def test_several_instruments_give_each_outcome_several_scores():
+    rng = np.random.default_rng(2)
+    Y, X, strata = rng.normal(size=(7, 2)), np.eye(3)[[0, 0, 0, 1, 1, 2, 2], 1:], np.zeros(7)
+    assert run(Y, X, endog=rng.normal(size=7))[0] == pytest.approx(oracle(Y, X, strata))
+
+
+def test_supplied_draws_are_centred_at_each_rows_mean():
+    rng = np.random.default_rng(4)
+    members = (rng.random((200, 30)) < rng.uniform(0.2, 0.8, 30)) * 1.0
+    Y = rng.poisson(1.0, (30, 3)) * 1.0
+    expected = quadratic_form_pvalue((members - members.mean(axis=0)) @ (Y - Y.mean(axis=0)))
+    assert run(Y, members[0], {"assignments": members[1:].T})[0] == pytest.approx(expected)
+
+
+def test_the_level_holds_over_a_whole_orbit_with_ties_and_gaps():
+    Y = np.array([[1, 0, 0, 1, 1, 0, 0, 0], [0.1, 0.3, np.nan, 0.2, 0.1, 0.3, 0.2, 0.4]]).T
+    treated = itertools.combinations(range(8), 3)
+    pvalues = np.array([run(Y, np.isin(range(8), rows) * 1.0)[0] for rows in treated])
+    assert 10 < np.unique(pvalues).size < pvalues.size
+    assert [(pvalues <= p).mean() for p in pvalues] == pytest.approx(pvalues)
+
+
+def test_constant_redundant_shifted_and_rescaled_outcomes_change_nothing():
+    rng = np.random.default_rng(5)
+    (a, b), x = rng.integers(0, 4, (2, 12)) / 10, np.arange(12) % 2
+    expected = run(np.column_stack([a, b]), x)
+    dressed = [1e6 + a, 1e-150 * b, a - 3 * b, np.full(12, 0.1), (a + 0.7) - a, 1e150 * a]
+    assert run(np.column_stack(dressed), x) == expected
+    assert run(np.ones((12, 2)), x) == (1.0, None)
+
+
+def test_there_is_no_test_once_the_rank_reaches_the_units_less_the_strata():
+    Y = np.random.default_rng(6).normal(size=(10, 8))
+    x, strata = np.arange(10) % 2, np.arange(10) // 5
+    assert run(Y[:, :7], x, strata=strata)[0] == pytest.approx(oracle(Y[:, :7], x, strata))
+    for found in (run(Y, x, strata=strata), run(Y[:, :7], x, strata=strata, covariates=Y[:, 7])):
+        assert math.isnan(found[0]) and found[1].kind == "no omnibus"
+    clusters = np.arange(10).repeat(3)
+    Y = np.random.default_rng(7).normal(size=(30, 9))
+    assert run(Y, x[clusters], clusters=clusters)[1].fields["rank"] == 9
+
+
+def test_there_is_no_test_once_the_rank_reaches_the_members_and_more_of_them_give_one():
+    Y, x = np.random.default_rng(8).normal(size=(60, 20)), np.arange(60) % 2
+    pvalue, note = run(Y, x, {"n_permutations": 20})
+    assert math.isnan(pvalue) and "raise n_permutations" in note
+    assert run(Y + np.outer(x, np.full(20, 2)), x, {"n_permutations": 500}) == (1 / 500, None)
