@@ -31,8 +31,8 @@ def legend_above(ax: Axes) -> None:
 
 
 def plain(text: str) -> str:
-    """`text` as it is, though a dollar sign would start mathematics."""
-    return text.replace("$", r"\$")
+    """`text` as it is, though a dollar sign would start mathematics, less control characters."""
+    return "".join(c if c.isprintable() else " " for c in text).replace("$", r"\$")
 
 
 def window(ends: Floats, fallback: tuple[float, float], margin: float) -> tuple[float, float]:

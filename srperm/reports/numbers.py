@@ -55,3 +55,15 @@ def format_pvalue(pvalue: float) -> str:
 def format_level(level: float) -> str:
     """A confidence level in per cent."""
     return f"{100 * level:.10g}%"
+
+
+def format_entry(value: object, places: int | None = None) -> str:
+    """Any value of a record, as a table prints it. One that does not apply is blank."""
+    if isinstance(value, float):
+        return "" if math.isnan(value) else format_number(value, places)
+    return "" if value is None else f"{value:,}" if type(value) is int else str(value)
+
+
+def format_rounded_pvalue(pvalue: float) -> str:
+    """Three decimals, as journals have them."""
+    return "<0.001" if pvalue < 0.001 else format_entry(pvalue, 3)

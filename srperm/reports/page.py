@@ -1,37 +1,27 @@
 """A titled table as text, Markdown, LaTeX or HTML. Whatever a cell holds, it stays text."""
 
-import html
-import re
+import itertools
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-_LATEX = {
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
-    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "`": r"\textasciigrave{}",
-    "[": "{[}", "]": "{]}", "*": "{*}", '"': "{''}",
-} | {character: "\\" + character for character in "&%$#_{}"}  # fmt: skip
+from srperm.reports.escapes import (
+    escape_html,
+    escape_latex,
+    escape_markdown,
+    html_entry,
+    latex_entry,
+    markdown_entry,
+    one_line,
+)
+
 _WIDTH = 88
-_PAGE = 74  # Characters across a LaTeX page. A label that would overrun it has a line of its own.
 _RULE = "1px solid currentColor"
-
-
-def one_line(text: str) -> str:
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", text)
-
-
-def escape_latex(text: str) -> str:
-    """`text` as LaTeX, with true minus signs."""
-    escaped = "".join(_LATEX.get(character, character) for character in one_line(text))
-    escaped = re.sub(r"(?<![\w-])-(?=\d|inf\b)", "$-$", escaped)
-    return escaped.replace("--", "-{}-")
-
-
-def escape_markdown(text: str) -> str:
-    """`text` as a Markdown cell. Brackets are escaped only where they could make a link."""
-    special = r"[\\`*_|~$#\[\]]" if re.search(r"\][(\[:]|\[\^", text) else r"[\\`*_|~$#]"
-    return html.escape(re.sub(special, r"\\\g<0>", one_line(text)), quote=False)
+# LaTeX's narrowest standard page, in ems of a table's type, and the rows that it has room for.
+_PAGE_EMS, _PAGE_ROWS = 39, 44
+_GAP_EMS, _WRAPPED_EMS = 0.6, 13
+_EMS = dict.fromkeys(" .,:;[]()ijlft'", 0.35) | dict.fromkeys("-<%mwABCDGHKMNOQRUVWXY", 0.8)
 
 
 class Row(NamedTuple):
@@ -48,6 +38,7 @@ class Page:
 
     A panel whose name is empty has no heading. Entries are numbers, set to the right as journals
     do, unless `is_prose`: then they are set to the left, and the last may hold sentences.
+    Neighbouring columns with the same entry in `spans` stand under it as a common heading.
     """
 
     title: str
@@ -55,6 +46,7 @@ class Page:
     header: Sequence[Sequence[str]] = ()
     notes: Sequence[str] = ()
     is_prose: bool = False
+    spans: Sequence[str] = ()
 
     @property
     def _rows(self) -> list[Row]:
@@ -68,6 +60,12 @@ class Page:
     def _width(self) -> int:
         return 1 + len(self._rows[0].entries)
 
+    @property
+    def _spanned(self) -> list[tuple[str, int, int]]:
+        """Each common heading, empty ones too, with its first column and the one past its last."""
+        runs = itertools.groupby(range(len(self.spans)), self.spans.__getitem__)
+        return [(name, own[0], own[-1] + 1) for name, run in runs for own in [list(run)]]
+
     def to_text(self) -> str:
         """Aligned columns for a terminal."""
         panels = {
@@ -80,6 +78,11 @@ class Page:
         head = [tuple(map(one_line, line)) for line in self._head]
         body = [row for rows in panels.values() for row in rows]
         widths = [max(map(len, column)) for column in zip(*head, *body, strict=True)]
+        spans = []
+        for name, start, stop in self._spanned:
+            room = sum(widths[start:stop]) + 2 * (stop - start - 1)
+            widths[start] += max(len(one_line(name)) - room, 0)
+            spans.append(one_line(name).center(room, "_" if name else " "))
 
         def line(row: Sequence[str]) -> str:
             entries = map(str.ljust if self.is_prose else str.rjust, row[1:], widths[1:])
@@ -91,16 +94,21 @@ class Page:
 
         across = _WIDTH if self.is_prose else sum(widths) + 2 * len(widths) - 2
         rule = [] if self.is_prose else ["-" * across]
-        lines = [one_line(self.title), "", *map(line, head), *rule]
+        lines = [one_line(self.title), "", *filter(None, ["  ".join(spans).rstrip()])]
+        lines += [*map(line, head), *rule]
         for name, rows in panels.items():
             lines += [*filter(None, [name]), *map(line, rows)]
-        notes = (part for note in self.notes for part in _wrap(one_line(note), max(across, 60)))
+        width = min(max(across, 72), 100)
+        notes = (part for note in self.notes for part in _wrap(one_line(note), width))
         return "\n".join([*lines, *rule, *notes])
 
     def to_markdown(self) -> str:
         """A pipe table under a bold title, with a bold row for each panel."""
         n = self._width - 1
-        titles = [escape_markdown(" ".join(filter(None, lines))) for lines in self.header]
+        titles = [
+            escape_markdown(": ".join(filter(None, [span, " ".join(filter(None, lines))])))
+            for span, lines in itertools.zip_longest(self.spans, self.header)
+        ]
         rows = [
             titles or [""] * (n + 1),
             ["---"] * (n + 1) if self.is_prose else [":---", *["---:"] * n],
@@ -108,80 +116,125 @@ class Page:
         for name, panel in self.panels.items():
             rows += [[f"**{escape_markdown(name.strip())}**", *[""] * n]] if name else []
             for row in panel:
-                entries = map(escape_markdown, row.entries) if self.is_prose else row.entries
+                entries = map(escape_markdown if self.is_prose else markdown_entry, row.entries)
                 rows.append([_marked(escape_markdown, row), *entries])
         table = "\n".join(f"| {' | '.join(row)} |" for row in rows)
         notes = ["*Notes.* " + " ".join(map(escape_markdown, self.notes))] if self.notes else []
         return "\n\n".join([f"**{escape_markdown(self.title.strip())}**", table, *notes])
 
     def to_latex(self) -> str:
-        """A ``tabular`` for prose, and otherwise a whole ``table``. Neither needs a package."""
+        """A ``tabular`` for prose, and otherwise a ``table`` a page. Neither needs a package."""
+        if not self.is_prose:
+            return "\n".join(page._latex_table(j > 0) for j, page in enumerate(self._pages()))
         n, title = self._width, escape_latex(self.title)
-        entry = escape_latex if self.is_prose else _latex_entry
-        head = [" & ".join(map(entry, line)) + r" \\" for line in self._head]
-        if self.is_prose:
-            columns = rf"{'l' * (n - 1)}p{{{0.3 if head else 0.7}\linewidth}}"
-            return "\n".join([
-                rf"\begin{{tabular}}{{{columns}}}", rf"\multicolumn{{{n}}}{{l}}{{{title}}} \\",
-                *([r"\hline", *head] if head else []), *self._latex_body(entry, r"\hline"),
-                r"\hline", r"\end{tabular}",
-            ])  # fmt: skip
-        columns = rf"@{{\extracolsep{{\fill}}}}l{'r' * (n - 1)}@{{}}"
+        head = [" & ".join(map(escape_latex, line)) + r" \\" for line in self._head]
+        columns = rf"{'l' * (n - 1)}p{{{0.3 if head else 0.7}\linewidth}}"
         return "\n".join([
-            r"\begin{table}[htbp]",
-            *(rf"\providecommand{{\{rule}rule}}{{\hline}}" for rule in ("top", "mid", "bottom")),
-            rf"\caption{{{title}}}",
-            r"\smallskip\footnotesize\setlength{\tabcolsep}{2pt}",
-            rf"\begin{{tabular*}}{{\linewidth}}{{{columns}}}",
-            r"\toprule", *head, *self._latex_body(entry, r"\midrule"), r"\bottomrule",
-            r"\end{tabular*}\par\smallskip",
-            r"\parbox{\linewidth}{\scriptsize\emph{Notes.}",
-            *(re.sub(r"(?<= )'(?=\S)", "`", escape_latex(note)) for note in self.notes), "}",
-            r"\end{table}",
+            rf"\begin{{tabular}}{{{columns}}}", rf"\multicolumn{{{n}}}{{l}}{{{title}}} \\",
+            *([r"\hline", *head] if head else []), *self._latex_body(escape_latex, r"\hline"),
+            r"\hline", r"\end{tabular}",
         ])  # fmt: skip
 
-    def _latex_body(self, entry: Callable[[str], str], rule: str) -> Iterator[str]:
-        across = rf"\multicolumn{{{self._width}}}{{@{{}}l}}"
-        lines = [*(row.entries for row in self._rows), *(line[1:] for line in self._head)]
-        room = _PAGE - sum(max(map(len, column)) for column in zip(*lines, strict=True))
+    def _pages(self) -> Iterator["Page"]:
+        """The rows in parts that fit a page, as LaTeX would print the rest off its foot."""
+        wraps, panels, used = self._latex_widths()[2], dict[str, list[Row]](), 0.0
+        for name, rows in self.panels.items():
+            for row in rows:
+                if used > _PAGE_ROWS:
+                    yield replace(self, panels=panels, notes=())
+                    panels, used = {}, 0
+                used += 1 + (name not in panels) + wraps * (_ems(row.label) // _WRAPPED_EMS)
+                panels.setdefault(name, []).append(row)
+        yield replace(self, panels=panels)
+
+    def _latex_widths(self) -> tuple[float, float, bool]:
+        """The least ems for the entries and for the labels, and whether labels must then wrap."""
+        lines = [*((row.label + row.marks, *row.entries) for row in self._rows), *self._head]
+        widths = [max(map(_ems, column)) + _GAP_EMS for column in zip(*lines, strict=True)]
+        for name, start, stop in self._spanned:
+            widths[start] += max(_ems(name) + _GAP_EMS - sum(widths[start:stop]), 0)
+        labels, entries = widths[0], sum(widths[1:])
+        words = (_ems(word) + 1 for row in self._rows for word in (row.label + row.marks).split())
+        least = max([_WRAPPED_EMS, _PAGE_EMS - entries, *words])
+        return entries, min(labels, least), labels > least
+
+    def _latex_table(self, is_continued: bool) -> str:
+        entries, labels, wraps = self._latex_widths()
+        stub = rf"p{{\dimexpr\linewidth-{entries:.1f}em\relax}}" if wraps else "l"
+        columns = rf"@{{\extracolsep{{\fill}}}}{stub}{'r' * (self._width - 1)}@{{}}"
+        caption = escape_latex(self.title + " (continued)" * is_continued)
+        head = [" & ".join(map(latex_entry, line)) + r" \\" for line in self._head]
+        if any(self.spans):
+            spans = (
+                rf"\multicolumn{{{stop - start}}}{{c}}{{{escape_latex(name)}}}"
+                for name, start, stop in self._spanned
+            )
+            rules = (rf"\cline{{{a + 1}-{b}}}" for name, a, b in self._spanned if name)
+            head.insert(0, " & ".join(spans) + r" \\" + "".join(rules))
+        stub = r"\raggedright\hangindent1em " * wraps
+        body = [
+            rf"\begin{{tabular*}}{{\linewidth}}{{{columns}}}",
+            r"\toprule", *head, *self._latex_body(latex_entry, r"\midrule", stub), r"\bottomrule",
+            r"\end{tabular*}\par\smallskip",
+        ]  # fmt: skip
+        if self.notes:
+            notes = map(escape_latex, self.notes)
+            body += [r"\parbox{\linewidth}{\scriptsize\emph{Notes.}", *notes, "}"]
+        if entries + labels > _PAGE_EMS + 0.1:  # Smaller type, and failing that the margins.
+            needed = f"{entries + labels:.1f}em"
+            is_wide = rf"\ifdim{needed}>\linewidth"
+            box = rf"\begin{{minipage}}{{{is_wide}{needed}\else\linewidth\fi}}"
+            body = [rf"{is_wide}\scriptsize\fi\makebox[\linewidth]{{{box}", *body]
+            body.append(r"\end{minipage}}")
+        return "\n".join([
+            r"\begin{table}[htbp]" + r"\addtocounter{table}{-1}" * is_continued,
+            *(rf"\providecommand{{\{rule}rule}}{{\hline}}" for rule in ("top", "mid", "bottom")),
+            rf"\caption{{{caption}}}", r"\smallskip\footnotesize\setlength{\tabcolsep}{2pt}",
+            *body, r"\end{table}",
+        ])  # fmt: skip
+
+    def _latex_body(self, entry: Callable[[str], str], rule: str, stub: str = "") -> Iterator[str]:
         for name, rows in self.panels.items():
             yield rule
             if name:
-                yield rf"{across}{{\emph{{{escape_latex(name)}}}}} \\"
+                heading = rf"\parbox[t]{{\linewidth}}{{\emph{{{escape_latex(name)}}}\strut}}"
+                yield rf"\multicolumn{{{self._width}}}{{@{{}}l@{{}}}}{{{heading}}} \\"
             for row in rows:
                 marks = rf"\textsuperscript{{{row.marks}}}" if row.marks else ""
-                label = escape_latex(row.label) + marks
-                if len(row.label) > room and not self.is_prose:
-                    yield rf"{across}{{{label}}} \\"
-                    label = ""
+                label = stub + escape_latex(row.label) + marks
                 yield " & ".join([label, *map(entry, row.entries)]) + r" \\"
 
     def to_html(self) -> str:
         """A table for a page or a notebook, where a dollar sign must not start mathematics."""
         n, plain, ruled = self._width, "font-weight: normal", f' style="border-top: {_RULE}"'
-        side, entry = ("left", html.escape) if self.is_prose else ("right", _html_entry)
-        titles = ["<br/>".join(map(html.escape, filter(None, lines))) for lines in self.header]
+        side, entry = ("left", escape_html) if self.is_prose else ("right", html_entry)
+        titles = ["<br/>".join(map(escape_html, filter(None, lines))) for lines in self.header]
         head = "".join(
             _cell("th", title, side if j else "left", "vertical-align: bottom")
             for j, title in enumerate(titles)
         )
-        lines = [f"<thead{ruled}><tr>{head}</tr></thead>"] if head else []
+        spans = "".join(
+            _cell("th", escape_html(name), "center", f"border-bottom: {_RULE}" * bool(name), b - a)
+            for name, a, b in self._spanned
+        )
+        above = f"<tr>{spans}</tr>" if any(self.spans) else ""
+        lines = [f"<thead{ruled}>{above}<tr>{head}</tr></thead>"] if head else []
         for name, rows in self.panels.items():
-            heading = _cell("th", f"<em>{html.escape(name)}</em>", "left", plain, n)
+            heading = _cell("th", f"<em>{escape_html(name)}</em>", "left", plain, n)
             lines.append(f"<tbody{ruled}>" + (f"<tr>{heading}</tr>" if name else ""))
             for row in rows:
                 marks = f"<sup>{row.marks}</sup>" if row.marks else ""
-                label = _cell("th", html.escape(row.label) + marks, "left", plain)
+                label = _cell("th", escape_html(row.label) + marks, "left", plain)
                 style = "" if self.is_prose else "white-space: nowrap"
                 entries = "".join(_cell("td", entry(text), side, style) for text in row.entries)
                 lines.append(f"<tr>{label}{entries}</tr>")
             lines.append("</tbody>")
         if self.notes:
-            notes = " ".join(["<em>Notes.</em>", *map(html.escape, self.notes)])
+            notes = " ".join(["<em>Notes.</em>", *map(escape_html, self.notes)])
             foot = _cell("td", notes, "left", "font-size: smaller; max-width: 0", n)
             lines.append(f"<tfoot{ruled}><tr>{foot}</tr></tfoot>")
         opening = '<table class="tex2jax_ignore mathjax_ignore" style="border-collapse: collapse">'
-        caption = _cell("caption", html.escape(self.title), "left")
+        caption = _cell("caption", escape_html(self.title), "left")
         return "\n".join([opening, caption, *lines, "</table>"])
 
 
@@ -193,12 +246,9 @@ def _marked(escape: Callable[[str], str], row: Row) -> str:
     return escape(row.label) + (f" ({row.marks})" if row.marks else "")
 
 
-def _latex_entry(text: str) -> str:
-    return re.sub(r"\b([pqN])\b", r"$\1$", escape_latex(text)).replace("inf", r"$\infty$")
-
-
-def _html_entry(text: str) -> str:
-    return re.sub(r"(?<!e)-", "&minus;", html.escape(text)).replace("inf", "&infin;")
+def _ems(text: str) -> float:
+    """About how wide TeX sets `text`."""
+    return sum(_EMS.get(character, 0.52) for character in text)
 
 
 def _cell(tag: str, content: str, side: str, style: str = "", span: int = 1) -> str:
