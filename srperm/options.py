@@ -101,6 +101,8 @@ def _checked(name: str, value: Any) -> Any:
             return arguments.flag(name, value)
         case "progress" if value is not None:
             return arguments.flag(name, value)
+        case "contrast" if not (value is None or (isinstance(value, str) and value.strip())):
+            raise TypeError(f"contrast must be text such as 'a - b', not {value!r:.60}.")
         case "test" | "treatment":
             return arguments.names(name, value)
     return value

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from srperm import arguments
+from srperm.api.departure import departure
 from srperm.arrays import Floats
 from srperm.designs import design_for
 from srperm.designs.panel.advice import warn_of_panel
@@ -77,6 +78,8 @@ class Fit:
     def __init__(self, method: Method) -> None:
         sample = method.sample
         self._method = method
+        for caution in sample.cautions:
+            method.note(caution)
         self.method: MethodName = method.options.method
         self.names = sample.coefficients.names
         self.estimate: Floats = method.estimate.copy()
@@ -335,6 +338,7 @@ class Fit:
         notes = [*method.notes, *cautions]
         if found is not None and found.reaches_grid_edge:
             notes.append(_PAST_THE_GRID)
+        own, why = departure(method)
         return Summary(
             **{name: getattr(self, name) for name in _REPORTED.split()},
             title=method.title,
@@ -363,6 +367,8 @@ class Fit:
             notes=tuple(notes),
             statistic_name=method.options.statistic if "statistic" in method.honours else None,
             effect=method.options.effect,
+            regression_estimate=own,
+            departure=why,
         )
 
     def tidy(
@@ -466,7 +472,7 @@ class Fit:
 
 def fit_sample(sample: Sample, options: Options) -> Fit:
     """`fit`, on data and options that are validated already."""
-    kind = method_for(options, sample)
+    kind, sample = method_for(options, sample), replace(sample, written=sample.written or sample)
     method = kind(design_for(options, vars(sample)).weigh(sample, options), options)
     if not kind.uses_design and (caution := warn_of_panel(sample, options)):
         method.note(caution)

@@ -5,11 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from srperm.api.roles import refuse_entangled, roles_by_test, roles_by_treatment
+from srperm.api.base_group import BaseGroup, base_group
+from srperm.api.contrast import Contrast
+from srperm.api.panel_terms import TwoWay
+from srperm.api.roles import (
+    Roles,
+    refuse_entangled,
+    refuse_mixed,
+    refuse_moving_effects,
+    roles_by_test,
+    roles_by_treatment,
+)
 from srperm.arrays import Bools
 from srperm.designs import design_for
 from srperm.designs.stratified.advice import ask_for_strata
-from srperm.inputs.assembly import MAX_TESTED, Arguments, build_sample, group_rows
+from srperm.inputs.assembly import MAX_TESTED, Arguments, build_sample
 from srperm.inputs.columns.column import Column, filled, lacking
 from srperm.inputs.formula.dataset import Dataset
 from srperm.inputs.formula.frame import ModelFrame
@@ -51,16 +61,22 @@ class Model:
         self.specification, self._dataset = specification, dataset
         self.options = options = replace(options, formula=specification.text)
         self.design, treatment = design_for(options, dataset.columns), options.treatment
+        self._refuse_conflicts()
         if treatment:
-            absorbed = map(dataset.columns.get, self.design.absorbs)
-            names = [name for name in absorbed if isinstance(name, str)]
-            self._roles = roles_by_treatment(specification, treatment, names)
+            refuse_moving_effects(
+                [] if self.design.absorbs else specification.fixed_effects, treatment
+            )
+            self._roles = roles_by_treatment(specification, treatment)
             if specification.endogenous:
                 roles_by_test(specification, options.test)
         else:
             self._roles = roles_by_test(specification, options.test)
-        self._frame = frame = self._evaluate(rows)
-        self.treatments = Treatments(frame, self._roles.permuted, treatment) if treatment else None
+        if self.design.absorbs:  # Only `strata` makes strata.
+            permuted, controls, covariates = self._roles
+            self._roles = Roles(permuted, [], controls + covariates)
+        self._frame = self._evaluate(rows)
+        self._panel = TwoWay(self._frame) if self.design.absorbs else None
+        self.treatments = self._read_treatments() if treatment else None
         self.terms = self.treatments.terms() if self.treatments else []
         self.empty_arms = self.treatments.empty_arms(dataset.evaluator) if self.treatments else {}
         self.cautions = [
@@ -68,33 +84,123 @@ class Model:
             for text in self.empty_arms.values()
             if text.endswith("complete rows")
         ]
+        weights = self._read_contrast(options.contrast) if options.contrast else {}
         self._behind: dict[str, tuple[str, ...]] = {}
         self.pooled = self._assemble()
         if treatment:
             self.pooled, self.terms = self.design.testable(self.pooled, self.terms)
+        self._as_written = self.pooled.x.names, self.terms
+        self.contrast = self._rewrite(options.contrast, weights) if options.contrast else None
 
     def chosen(self) -> list[int]:
         """The positions of the columns of X that `test` names, by default all."""
         names, test = self.pooled.x.names, self.options.test
+        if self.contrast:
+            return [self.contrast.position]
         if self.treatments is None or not test or self.specification.endogenous:
             return list(range(len(names)))
         found = [j for name in test for j in self.treatments.find(name, self.empty_arms)]
         wanted = dict.fromkeys(self.treatments.coefficients[j].name for j in found)
-        for name in wanted.keys() - set(names):
-            raise ValueError(f"{name!r} cannot be tested, as the panel's effects absorb it.")
-        return list(map(names.index, wanted))
+        return list(map(self._position, wanted))
 
     def sample(self, options: Options, chosen: Sequence[int] | None = None) -> Sample:
         """The data as the method of `options` is to see them, to test the `chosen` columns of X."""
         sample, chosen = self.pooled, self.chosen() if chosen is None else chosen
+        written = replace(sample.written or sample, x=sample.x).testing(chosen)
         # An average effect is that of the arms that are compared, whatever the method.
         if not (METHODS[options.method].uses_design or (self.terms and options.estimand == "ate")):
             sample = sample.testing(chosen)
         elif self.treatments is None:
+            if options.others == "estimate":
+                template = "{others=} is about the other terms of a treatment; pass {treatment=}."
+                raise InputError("needless option", template, others="estimate")
             refuse_entangled(self._roles, self.specification.fixed_effects)
+            sample = sample.controlling(chosen)
         else:
+            if self.contrast and self.contrast.mixes_arms:
+                raise InputError(
+                    "bad contrast",
+                    "{contrast=} mixes different arms' terms with a moderator; compare the arms "
+                    "within one subgroup, by {subset=}, or make one of them the base.",
+                    contrast=options.contrast,
+                )
+            if self.contrast and not self.contrast.moves_a_base:
+                options = replace(options, others="estimate")
             sample = self.design.narrow(sample, self.terms, chosen, options)
-        return sample
+        return replace(sample, written=written)
+
+    def base_group(self, term: str) -> BaseGroup | None:
+        """The rows that the estimate of `term` compares with, if they are one group."""
+        names, terms = self._as_written
+        if self.treatments is None or not (self.contrast or term in names or self.pooled.endog):
+            return None
+        weights = np.eye(1, len(names), names.index(term) if term in names else 0)[0]
+        weights = self.contrast.weights if self.contrast else weights
+        return base_group(self.treatments.coefficients, terms, weights)
+
+    def compared_rows(self, term: str) -> Bools | None:
+        """The rows of `base_group`."""
+        return group.rows if (group := self.base_group(term)) else None
+
+    def base_of(self, term: str) -> str | None:
+        """The name of `base_group`."""
+        return group.name if (group := self.base_group(term)) else None
+
+    def _position(self, name: str) -> int:
+        if name not in self.pooled.x.names:
+            raise ValueError(f"{name!r} cannot be tested, as the panel's effects absorb it.")
+        return self.pooled.x.names.index(name)
+
+    def _refuse_conflicts(self) -> None:
+        options = self.options
+        rivals = {
+            "{--test}": options.test,
+            "{--assignments}, which are draws of one column": options.assignments is not None,
+            "instruments, whose coefficients are tested together": self.specification.endogenous,
+        }
+        for rival, is_given in rivals.items():
+            if options.contrast and is_given:
+                template = f"{{contrast=}} cannot be used with {rival}; leave one of them out."
+                raise InputError("not honoured", template, contrast=options.contrast)
+
+    def _read_treatments(self) -> Treatments:
+        panel, permuted, table = self._panel, self._roles.permuted, self._dataset.evaluator.table
+
+        def is_shared(name: str) -> bool:
+            """Whether it is a constant, or like the date, the same for all of a panel's units."""
+            if name not in table.names or panel is None:
+                return name not in table.names
+            return panel.periods.holds_constant(table.column(name).values[self._frame.kept])
+
+        refuse_mixed(self._roles, self.options.treatment, is_shared)
+        absorbed = list(panel.margins(permuted)) if panel else []
+        return Treatments(self._frame, permuted, self.options.treatment, absorbed)
+
+    def _read_contrast(self, text: str) -> dict[str, float]:
+        """Each coefficient's weight. With no treatment, the terms that have one are tested."""
+        regressors = self.specification.regressors
+        named = self.treatments or Treatments(self._frame, regressors, self.specification.columns)
+        weights = named.weights(text, self.empty_arms)
+        if not self.treatments:
+            tested = named.owners(weights)
+            others = [term for term in regressors if term not in tested]
+            self._roles = Roles(tested, [], others) if self._panel else Roles(tested, others, [])
+        return {name: weight for name, weight in zip(named.names, weights, strict=True) if weight}
+
+    def _rewrite(self, text: str, by_name: dict[str, float]) -> Contrast:
+        weights = np.zeros(len(self.pooled.x))
+        weights[list(map(self._position, by_name))] = list(by_name.values())
+        contrast = Contrast(text, weights, self.pooled, self.terms)
+        is_one_group = contrast.moves_a_base and abs(weights[contrast.position]) == 1
+        if self.options.effect == "ratio" and not (is_one_group and self.terms):
+            raise InputError(
+                "not honoured",
+                "{effect=} compares one arm of a treatment with one other, and {contrast=} is not "
+                "that; write it as 'a - b'.",
+                effect="ratio", contrast=text,
+            )  # fmt: skip
+        self.pooled, self.terms = contrast.sample, contrast.terms
+        return contrast
 
     def _evaluate(self, rows: Bools | None) -> ModelFrame:
         specification, roles, extras = self.specification, self._roles, dict(self._dataset.columns)
@@ -135,7 +241,14 @@ class Model:
         effects = {term: filled(column) for term, column in effects.items()}
         sample = self._place_effects(columns, effects)
         notes = [*sample.notes, *(f"{text}." for text in self.empty_arms.values())]
-        return replace(sample, observed=None if gaps is None else ~gaps, notes=tuple(notes))
+        arms = None if self.options.contrast else self.treatments
+        sample = replace(
+            sample,
+            observed=None if gaps is None else ~gaps,
+            notes=tuple(notes),
+            cautions=tuple(arms.misplaced_bases() if arms else ()),
+        )
+        return self._panel.describe(sample, effects) if self._panel else sample
 
     def _expand(self, terms: list[Term]) -> list[Column]:
         if self.treatments and terms is self._roles.permuted:
@@ -156,13 +269,10 @@ class Model:
     def _place_effects(self, columns: Arguments, effects: dict[Term, Column]) -> Sample:
         """The sample, with each fixed effect among the strata or among the covariates."""
         design, named, treatment = self.design, columns.get("strata", []), self.options.treatment
-        if own := [group_rows(c).codes for name in design.absorbs for c in columns.get(name, [])]:
-            effects = {
-                term: column
-                for term, column in effects.items()
-                if not any(np.array_equal(group_rows(column).codes, codes) for codes in own)
-            }
-        if treatment and (named or (len(effects) > 1 and not design.needs_strata)):
+        if panel := self._panel:
+            effects = {t: c for t, c in effects.items() if not panel.absorbs(c.values)}
+            refuse_moving_effects(effects, treatment)
+        if panel or (treatment and (named or (len(effects) > 1 and not design.needs_strata))):
             absorbed = [filled(self._frame.groups(term)).as_labels() for term in effects]
             others = [c for c in absorbed if c.name not in {stratum.name for stratum in named}]
             return self._build(columns | {"covariates": columns["covariates"] + others})

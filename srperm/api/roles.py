@@ -1,6 +1,6 @@
 """Which of a formula's terms are permuted, which make strata, and which are adjusted for."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from srperm.inputs.formula.specification import Specification, find_terms
@@ -37,23 +37,13 @@ def roles_by_test(specification: Specification, test: Sequence[str]) -> Roles:
     return Roles(specification.instruments, specification.regressors, [])
 
 
-def roles_by_treatment(
-    specification: Specification, treatment: Sequence[str], panel: Sequence[str] = ()
-) -> Roles:
-    """An experiment's reading: terms built from `treatment` are permuted, the rest adjusted for.
-
-    `panel` names the clusters and periods, from which a path may be spelt out.
-    """
+def roles_by_treatment(specification: Specification, treatment: Sequence[str]) -> Roles:
+    """An experiment's reading: terms built from `treatment` are permuted, the rest adjusted for."""
 
     def built(terms: list[Term]) -> list[Term]:
         return [term for term in terms if set(term.columns) & set(treatment)]
 
     regressors, instruments = specification.regressors, specification.instruments
-    for term in built([t for t in specification.fixed_effects if t.label not in panel]):
-        raise ValueError(
-            f"the fixed effect {term.label} is built from the treatment, so it would move with the "
-            "assignment; write it before the bar."
-        )
     used = {name: None for term in instruments or regressors for name in term.columns}
     for name in treatment:
         if name not in used:
@@ -68,9 +58,25 @@ def roles_by_treatment(
             "before the first bar may be."
         )
     permuted = built(instruments or regressors)
-    for factor in (factor for term in permuted for factor in term.factors):
+    return Roles(permuted, [], [term for term in regressors if term not in permuted])
+
+
+def refuse_moving_effects(effects: Iterable[Term], treatment: Sequence[str]) -> None:
+    """Refuse a fixed effect that is built from the treatment."""
+    for term in effects:
+        if set(term.columns) & set(treatment):
+            raise ValueError(
+                f"the fixed effect {term.label} is built from the treatment, so it would move with "
+                "the assignment; write it before the bar."
+            )
+
+
+def refuse_mixed(roles: Roles, treatment: Sequence[str], is_shared: Callable[[str], bool]) -> None:
+    """Refuse a factor that mixes the treatment with a column, unless all units share that."""
+    for factor in (factor for term in roles.permuted for factor in term.factors):
         assigned = [name for name in factor.columns if name in treatment]
-        if assigned and (others := [name for name in factor.columns if name not in treatment]):
+        others = [name for name in factor.columns if name not in treatment]
+        if assigned and (others := [name for name in others if not is_shared(name)]):
             raise InputError(
                 "mixed term",
                 "{term} mixes the treatment {own!r} with {other!r} in one expression, so they "
@@ -80,7 +86,6 @@ def roles_by_treatment(
                 product=f"{in_formula(assigned[0])}:{in_formula(others[0])}",
                 treatment=(*treatment, *others),
             )  # fmt: skip
-    return Roles(permuted, [], [term for term in regressors if term not in permuted])
 
 
 def refuse_entangled(roles: Roles, fixed_effects: list[Term]) -> None:

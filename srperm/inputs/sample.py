@@ -9,6 +9,7 @@ import numpy as np
 from srperm.arrays import Array, Bools, Floats
 from srperm.inputs.columns.column import Column
 from srperm.inputs.groups import Groups
+from srperm.notes import Note
 from srperm.types import Estimand
 
 
@@ -27,6 +28,16 @@ class TreatmentTerm(NamedTuple):
 
     assigned: tuple[Component, ...]
     moderators: tuple[Component, ...]
+
+    @classmethod
+    def of(cls, parts: Sequence[Component]) -> "TreatmentTerm":
+        """The product of `parts`."""
+        return cls(tuple(p for p in parts if p.sources), tuple(p for p in parts if not p.sources))
+
+    @property
+    def parts(self) -> tuple[Component, ...]:
+        """Both kinds of column."""
+        return self.assigned + self.moderators
 
 
 def product(components: Iterable[Component], n_rows: int) -> Floats:
@@ -109,6 +120,7 @@ class Focus:
     held: tuple[str, ...] = ()  # Fixed, by joining the strata.
     plugged: tuple[str, ...] = ()  # Replaced by their estimates, so the test is not exact.
     n_eligible: int | None = None  # The rows in which the held terms leave X free.
+    information: float = 1.0  # The share of the regression's that holding them leaves.
     whole_clusters: Groups | None = None  # The user's, if a subgroup has cut them into parts.
 
 
@@ -138,6 +150,8 @@ class Sample:
     estimand: Estimand = "coefficient"
     period: Column | None = None
     notes: tuple[str, ...] = ()  # How the columns were read and coded.
+    cautions: tuple[Note, ...] = ()  # What the user should be warned of, whatever the method.
+    written: "Sample | None" = None  # The regression as the user wrote it, if this is another.
     # For each column of X that a formula built, the data's columns behind it.
     behind: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
@@ -199,10 +213,26 @@ class Sample:
         """This sample with some columns of X tested, and the others among the covariates."""
         if list(positions) == list(range(len(self.x))):
             return self
-        pairs = enumerate(zip(self.x.names, self.x.values, strict=True))
-        others = tuple(Column(name, name, x) for j, (name, x) in pairs if j not in positions)
-        covariates = replace(self.covariates, numeric=others + self.covariates.numeric)
+        numeric = self._untested(positions) + self.covariates.numeric
+        covariates = replace(self.covariates, numeric=numeric)
         return replace(self, x=self.x.take(list(positions)), covariates=covariates)
+
+    def controlling(self, positions: Sequence[int]) -> "Sample":
+        """This sample with some columns of X tested, and the others among the controls."""
+        if list(positions) == list(range(len(self.x))):
+            return self
+        others = self._untested(positions)
+        return replace(
+            self,
+            x=self.x.take(list(positions)),
+            controls=others + self.controls,
+            control_names=tuple(c.name for c in others) + self.control_names,
+            strata=self.strata.split_by(c.values for c in others),
+        )
+
+    def _untested(self, positions: Sequence[int]) -> tuple[Column, ...]:
+        pairs = enumerate(zip(self.x.names, self.x.values, strict=True))
+        return tuple(Column(name, name, x) for j, (name, x) in pairs if j not in positions)
 
     def absorbing(self, *factors: Groups) -> "Sample":
         """This sample with `factors` for its only controls, as a regression is to see it."""

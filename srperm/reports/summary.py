@@ -97,6 +97,7 @@ class Summary(Report):
             "n_clusters": self.n_clusters,
             "resampled": self.resampled,
             "design": dict(self.facts),
+            "regression_estimate": list(self.regression_estimate) or None,
             **self._choices(),
         }
 
@@ -113,6 +114,9 @@ class Summary(Report):
         if isinstance(self.confidence_set, ConfidenceRegion):
             return self.confidence_set.projections
         return (self.confidence_set,) * len(self.terms)
+
+    def _own(self) -> tuple[float | None, ...]:
+        return self.regression_estimate or (None,) * len(self.terms)
 
     def _test_facts(self) -> dict[str, Any]:
         names = ("alternative", "statistic", "pvalue", "pvalue_se", "reject")
@@ -132,10 +136,20 @@ class Summary(Report):
         }
 
     def _choices(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("statistic_name", "effect", "n_excluded")}
+        return {
+            name: getattr(self, name)
+            for name in ("statistic_name", "effect", "n_excluded", "departure")
+        }
 
     def _records(self) -> list[dict[str, Any]]:
-        parts = zip(self.terms, self.estimate, self.test.beta0.tolist(), self._sets(), strict=True)
+        parts = zip(
+            self.terms,
+            self.estimate,
+            self.test.beta0.tolist(),
+            self._sets(),
+            self._own(),
+            strict=True,
+        )
         return [
             {
                 "term": term,
@@ -150,8 +164,10 @@ class Summary(Report):
                 **self._added_facts(),
                 "notes": " ".join([*self.notes, *self.coding]),
                 **self._choices(),
+                "regression_estimate": math.nan if own is None else own,
+                "design": " ".join(f"{k}: {text.removesuffix('.')}." for k, text in self.facts),
             }
-            for term, estimate, beta0, part in parts
+            for term, estimate, beta0, part, own in parts
         ]
 
     def _page(self) -> Page:
@@ -165,10 +181,18 @@ class Summary(Report):
         yield "Hypothesis", f"{nulls} ({'joint' if is_joint else _RELATIONS[test.alternative]})"
         if self.instruments:
             yield "Instruments", f"{', '.join(self.instruments)} (Anderson-Rubin test)"
-        for term, estimate, part in zip(self.terms, self.estimate, self._sets(), strict=True):
+        regression = []
+        for term, estimate, own, part in zip(
+            self.terms, self.estimate, self._own(), self._sets(), strict=True
+        ):
             places = resolution(part.intervals) if part and part.is_bounded else None
-            shown = format_number(estimate, None if places is None else places + 1)
+            places = None if places is None else places + 1
+            shown = format_number(estimate, places)
+            if own is not None and (other := format_number(own, places)) != shown:
+                regression.append(f"{term}: {other}" if is_joint else other)
             yield "Estimate", f"{term}: {shown}" if is_joint else shown
+        if regression:
+            yield "Regression", f"{', '.join(regression)} by least squares; {self.departure}."
         yield "Statistic", f"{self.symbol} = {format_number(test.statistic)}"
         yield (
             "Joint p-value" if is_joint else "p-value",

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from srperm.designs.panel.advice import panel_call
+from srperm.designs.stratified.residualized import MOST_LOST
 from srperm.inputs.groups import Groups, crossed, one_group
 from srperm.inputs.sample import Sample
 from srperm.linear.regression import Regression
@@ -40,7 +41,16 @@ def check_clusters(sample: Sample, strata: Groups, options: Options) -> None:
 
 
 def shortage(sample: Sample, strata: Groups, n_rows: int, options: Options) -> Note | None:
-    """A warning if fewer than half of the rows, `n_rows` in all, can be permuted."""
+    """A warning if fewer than half of the rows, `n_rows` in all, or of the information is used."""
+    if sample.focus.information < MOST_LOST:
+        how = "for the regression's own coefficient, in large samples, pass {others=}"
+        return Note(
+            "little to permute",
+            "holding {held} fixed leaves {n_rows:,} of {n_obs:,} rows to permute, with {share:.0%} "
+            "of the information on {terms}, so the test may have little power{remedies}.",
+            held=sample.focus.held, n_rows=n_rows, n_obs=sample.n_obs, terms=sample.x.names,
+            share=sample.focus.information, remedies=[remedy(how, others="estimate")],
+        )  # fmt: skip
     if n_rows and 2 * n_rows >= (sample.focus.n_eligible or sample.n_obs):
         return None
     fields = {"terms": sample.assigned.names, "n_rows": n_rows, "n_obs": sample.n_obs}

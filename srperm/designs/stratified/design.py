@@ -78,9 +78,10 @@ class Stratified(Design):
         adjustment = Adjustment(sample, (self.strata,))
         units, starts = self.units, self.units.unit_starts
         multipliers = [1.0] if sample.moderation is None else sample.moderation.multipliers
+        totals = self._centred_totals if sample.focus.plugged else units.totals
         scoring = AdjustedScoring(
             adjustment,
-            lambda values: np.concatenate([units.totals(m * values) for m in multipliers]),
+            lambda values: np.concatenate([totals(m * values) for m in multipliers]),
             width=len(multipliers) * units.layout.n_units,
             most=len(multipliers) * (1 if starts is None else int(np.diff(starts).max())),
         )
@@ -88,6 +89,14 @@ class Stratified(Design):
             adjustment.refuse_explained(sample.x)
             scoring.cautions = promises.imbalance(sample, units, adjustment, self.options)
         return scoring
+
+    def _centred_totals(self, values: Floats) -> Floats:
+        """A stratum's mean of h·e adds nothing to a score, so it must not add to its variance."""
+        totals, layout, weights = self.units.totals(values), self.units.layout, self.units.weights
+        weights = np.ones(totals.size) if weights is None else weights
+        firsts = layout.starts[:-1]
+        means = np.add.reduceat(totals, firsts) / np.add.reduceat(weights, firsts)
+        return totals - weights * means.repeat(layout.sizes)
 
     def prepare(self, sample: Sample) -> Prepared:
         if _is_adjusted(sample) or sample.endog is not None or self.units.weights is not None:
@@ -115,10 +124,12 @@ class Stratified(Design):
 
     def facts(self, sample: Sample) -> list[Fact]:
         estimand = None if self._is_binned else describe_estimand(sample)
-        held = Note("held", "{terms}", terms=sample.focus.held)
-        return [
-            (label, text) for label, text in (("Estimand", estimand), ("Held fixed", held)) if text
-        ]
+        held, plugged = (
+            Note("terms", "{terms}", terms=terms)
+            for terms in (sample.focus.held, sample.focus.plugged)
+        )
+        facts = ("Estimand", estimand), ("Held fixed", held), ("Estimated", plugged)
+        return [(label, text) for label, text in facts if text]
 
     def grounds(self, sample: Sample) -> Grounds:
         return promises.grounds(sample, self.units, self.options)

@@ -1,7 +1,4 @@
-"""Test some treatment terms among several: hold the others fixed, or else plug them in.
-
-A term x·m is scored by permuting x, while its moderator m stays with the row.
-"""
+"""Test some treatment terms among several: hold the others fixed, or else estimate them."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -12,12 +9,16 @@ import numpy as np
 from srperm.arrays import Array, Bools, Floats
 from srperm.designs.stratified.advice import check_clusters
 from srperm.designs.stratified.estimand import weigh_for_ate
-from srperm.inputs.columns.column import Column
+from srperm.designs.stratified.moderation import (
+    Split,
+    adjust_for_moderators,
+    moderate,
+    with_derived,
+)
+from srperm.designs.stratified.residualized import information_kept, residualize
 from srperm.inputs.groups import Groups, one_group
 from srperm.inputs.sample import (
-    Component,
     Focus,
-    Moderation,
     Sample,
     TreatmentTerm,
     Variables,
@@ -25,10 +26,6 @@ from srperm.inputs.sample import (
     product,
 )
 from srperm.options import Options
-
-# A term, as the columns whose product is permuted and those whose product stays put.
-Split = tuple[tuple[Component, ...], tuple[Component, ...]]
-_NEGLIGIBLE = 1e-11
 
 
 class Handling(NamedTuple):
@@ -51,7 +48,22 @@ def focus(
     assigned = Variables(tuple(p.name for p in parts), np.array([p.values for p in parts], float))
     check_clusters(replace(sample, x=assigned), sample.strata, options)
     narrowed = replace(sample, x=sample.x.take(list(chosen)))
-    for handling in (_holding(sample, terms, chosen), *_plugging(sample, terms, chosen)):
+    is_held = options.others == "hold" or len(chosen) == len(terms)
+    own = {part.name for part in assigned_components(terms[j] for j in chosen)}
+    is_multiplied = any(len(t.parts) > 1 and own & {p.name for p in t.assigned} for t in terms)
+    # Permuting a factor with nothing held suits a product. Any other term may be a function of
+    # the rest, as a stored product is, and then only its residual on them carries information.
+    before = [_holding(sample, terms, chosen), *_plugging(sample, terms, chosen, True)]
+    loose = list(_plugging(sample, terms, chosen, False)) if is_multiplied else []
+    for handling in before + loose if is_held else []:
+        if (found := _follow(narrowed, handling, options)) is not None:
+            if found.focus.held and not found.focus.plugged and len(chosen) == 1:
+                kept = information_kept(sample, chosen[0], found.strata)
+                found = replace(found, focus=replace(found.focus, information=kept))
+            return found
+    if (found := residualize(sample, terms, chosen, options)) is not None:
+        return found
+    for handling in [] if is_held else loose + before[1:]:
         if (found := _follow(narrowed, handling, options)) is not None:
             return found
     if not any(sample.strata.varies(column).any() for column in narrowed.x.values):
@@ -64,8 +76,8 @@ def focus(
         )
     others = ", ".join(name for name in sample.x.names if name not in narrowed.x.names)
     raise ValueError(
-        f"{tested} cannot be tested apart from {others}, as holding that fixed leaves nothing to "
-        "permute; write a product of treatments as a:b, or leave the other terms out."
+        f"{tested} cannot be tested apart from {others}, as holding that fixed or estimating it "
+        "leaves nothing to permute; test them jointly, or leave the other terms out."
     )
 
 
@@ -88,38 +100,37 @@ def _holding(sample: Sample, terms: Sequence[TreatmentTerm], chosen: Sequence[in
 
 
 def _plugging(
-    sample: Sample, terms: Sequence[TreatmentTerm], chosen: Sequence[int]
+    sample: Sample, terms: Sequence[TreatmentTerm], chosen: Sequence[int], holds_all: bool
 ) -> Iterator[Handling]:
     """Permute one assigned factor, and adjust for the other terms by their estimates.
 
-    What else was assigned is held, if that leaves anything to permute. What comes from the same
-    column, such as another arm, must be.
+    What else was assigned is held if `holds_all`. What comes from the same column, such as
+    another arm, always is.
     """
-    for holds_all in (True, False):
-        for factor in dict.fromkeys(part.factor for part in terms[chosen[0]].assigned):
-            own = [p for j in chosen for p in terms[j].assigned if p.factor == factor]
-            if len(own) < len(chosen) or len(chosen) == len(terms):
-                continue
-            names, sources = {part.name for part in own}, own[0].sources
-            held = {
-                part.name: part.values
-                for part in assigned_components(terms)
-                if part.name not in names and (holds_all or part.sources & sources)
-            }
-            splits = [_split(term, names) for term in terms]
-            others = {name: j for j, name in enumerate(sample.x.names) if j not in chosen}
-            moving = [n for n, j in others.items() if {p.name for p in terms[j].assigned} - {*held}]
-            yield Handling(
-                [splits[j] for j in chosen],
-                held,
-                {},
-                {name: sample.x.values[j] for name, j in others.items()},
-                {name: splits[others[name]] for name in moving},
-            )
+    for factor in dict.fromkeys(part.factor for part in terms[chosen[0]].assigned):
+        own = [p for j in chosen for p in terms[j].assigned if p.factor == factor]
+        if len(own) < len(chosen) or len(chosen) == len(terms):
+            continue
+        names, sources = {part.name for part in own}, own[0].sources
+        held = {
+            part.name: part.values
+            for part in assigned_components(terms)
+            if part.name not in names and (holds_all or part.sources & sources)
+        }
+        splits = [_split(term, names) for term in terms]
+        others = {name: j for j, name in enumerate(sample.x.names) if j not in chosen}
+        moving = [n for n, j in others.items() if {p.name for p in terms[j].assigned} - {*held}]
+        yield Handling(
+            [splits[j] for j in chosen],
+            held,
+            {},
+            {name: sample.x.values[j] for name, j in others.items()},
+            {name: splits[others[name]] for name in moving},
+        )
 
 
 def _split(term: TreatmentTerm, permuted: set[str]) -> Split:
-    parts = term.assigned + term.moderators
+    parts = term.parts
     return (
         tuple(part for part in parts if part.name in permuted),
         tuple(part for part in parts if part.name not in permuted),
@@ -188,92 +199,3 @@ def _confine_covariates(sample: Sample) -> Sample:
     return replace(
         sample, covariates=replace(given, numeric=numeric, factors=factors, derived=derived)
     )
-
-
-def moderate(sample: Sample, tested: Sequence[Split]) -> Sample:
-    """The sample, with the permuted columns set apart from the moderators."""
-    n, permuted = sample.n_obs, {_name(x): x for x, _ in tested}
-    moderation = Moderation(
-        assigned=Variables(tuple(permuted), np.array([product(x, n) for x in permuted.values()])),
-        sources=tuple(list(permuted).index(_name(x)) for x, _ in tested),
-        multipliers=np.array([product(m, n) for _, m in tested]),
-    )
-    return replace(sample, moderation=moderation)
-
-
-def adjust_for_moderators(
-    sample: Sample, tested: Sequence[Split], plugged: Sequence[Split] = ()
-) -> Sample:
-    """Adjust for each m and p·m, where p is the stratum's mean of x, and finish the multipliers.
-
-    Each multiplier becomes its residual on the moderators of the `plugged` terms that share its x.
-    To first order, the error in their estimates then leaves the score alone.
-    """
-    moderation, n = sample.moderation, sample.n_obs
-    assert moderation is not None
-    derived: dict[str, Floats] = {}
-    multipliers = np.empty_like(moderation.multipliers)
-    for source, name in enumerate(moderation.assigned.names):
-        x = moderation.assigned.values[source]
-        # An exact test needs a p that no arrangement moves, and a weighted mean would move.
-        p = _means(sample.strata, x, sample.weights) if plugged else _unit_means(sample, x)
-        for own, m in (*tested, *plugged):
-            if m and _name(own) == name:
-                derived[_name(m)] = values = product(m, n)
-                derived[f"{_name(m)} times the share of {name}"] = p * values
-        scored = [j for j, s in enumerate(moderation.sources) if s == source]
-        nuisance = [product(m, n) for own, m in plugged if _name(own) == name]
-        weights = _means(sample.strata, (x - p) ** 2, sample.weights)
-        if sample.regression_weights is not None:
-            weights *= sample.regression_weights
-        columns = np.array([*nuisance, *moderation.multipliers[scored]])
-        multipliers[scored] = _orthonormal(columns, weights)[len(nuisance) :]
-    for name, multiplier in zip(sample.x.names, multipliers, strict=True):
-        if not multiplier.any():
-            raise ValueError(
-                f"{name!r} is collinear with the other treatment terms within strata, so its "
-                "coefficient is not identified; leave one of them out."
-            )
-    sample = with_derived(sample, derived)
-    return replace(sample, moderation=replace(moderation, multipliers=multipliers))
-
-
-def with_derived(sample: Sample, columns: dict[str, Floats]) -> Sample:
-    """The sample with more covariates, which are not the user's."""
-    derived = sample.covariates.derived + tuple(Column(n, n, v) for n, v in columns.items())
-    return replace(sample, covariates=replace(sample.covariates, derived=derived))
-
-
-def _name(components: Sequence[Component]) -> str:
-    return ":".join(component.name for component in components)
-
-
-def _means(strata: Groups, values: Floats, weights: Floats | None) -> Floats:
-    """Each row's stratum's weighted mean."""
-    weights = np.ones(values.size) if weights is None else weights / weights.max()
-    return (strata.sums(values * weights) / strata.sums(weights))[strata.codes]
-
-
-def _unit_means(sample: Sample, x: Floats) -> Floats:
-    """Each row's stratum's mean over units, whatever their sizes."""
-    clusters = sample.clusters
-    shares = None if clusters is None else 1 / clusters.sizes()[clusters.codes]
-    return _means(sample.strata, x, shares)
-
-
-def _orthonormal(columns: Floats, weights: Floats) -> Floats:
-    """Each column's weighted residual on those before it, at mean square 1, or else zero.
-
-    The statistic does not change under an invertible map of the multipliers of one x.
-    """
-    weights = weights / (weights.max() or 1.0)
-    columns = columns / np.abs(columns).max(axis=1, keepdims=True, initial=np.finfo(float).tiny)
-    for j, column in enumerate(columns):
-        before = (column * weights) @ column
-        for earlier in [*columns[:j]] * 2:  # Twice, as rounding leaves a little of each.
-            column -= earlier * (
-                (column * weights) @ earlier / ((earlier * weights) @ earlier or 1)
-            )
-        is_left = (column * weights) @ column > _NEGLIGIBLE**2 * before
-        column *= 1 / np.sqrt(np.mean(column * column)) if is_left else 0.0
-    return columns

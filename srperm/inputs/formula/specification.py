@@ -1,12 +1,13 @@
 """Read ``y ~ x + z | fe1 + fe2 | endog ~ instruments`` into terms."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from srperm.inputs.formula.algebra import TermList, read_outcomes, read_terms
 from srperm.inputs.formula.evaluate import check_calls
 from srperm.inputs.formula.grammar import SHAPE, parse_parts, tokenize
-from srperm.inputs.formula.tree import Name, Node, Operation, Term, spell
+from srperm.inputs.formula.tree import Name, Node, Operation, Term, columns_of, spell
 from srperm.notes import InputError
 from srperm.words import in_formula, nearest
 
@@ -98,11 +99,26 @@ def find_terms(name: str, candidates: Sequence[Term]) -> list[Term]:
         return exact or wrapped or built
     try:
         ((node,),) = parse_parts(name)
-        terms = read_terms(node).terms
+        listed = read_terms(node)
+        # A part that selects no term would be dropped, and another hypothesis would be tested.
+        is_whole = not listed.notes and listed.intercept is None
+        known = {column for term in candidates for column in term.columns}
+        terms = listed.terms if is_whole and known.issuperset(columns_of(node)) else []
     except ValueError:
         terms = []
     if not terms or any(term not in candidates for term in terms):
         hint = nearest(name, (term.label for term in candidates))
-        template = "{test=} is not among the terms that can be tested; {hint}"
-        raise InputError("unknown term", template, test=name, hint=hint)
+        raise unknown_term(name, f"is not among the terms that can be tested; {hint}")
     return [candidates[candidates.index(term)] for term in terms]
+
+
+def unknown_term(name: str, cause: str) -> InputError:
+    """The refusal of a name in `test`. One with a minus is pointed to a contrast."""
+    if "-" in re.sub(r"\[.*?\]|\w\(.*?\)", "", name):
+        return InputError(
+            "difference in test",
+            "{test=} is no term, and its minus removes none; give a difference of coefficients as "
+            "{contrast=}, and a value to test against as {--beta0}.",
+            test=name,
+        )
+    return InputError("unknown term", "{test=} {cause}", test=name, cause=cause)

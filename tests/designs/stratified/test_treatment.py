@@ -73,9 +73,8 @@ def plugged_in(data, x, moderators, tested, strata, null, side=0, more=()):
     h = naive.residual(moderators[tested], others, w * variance.round(12))
     on = [strata, *moderators, *(p * m for m in moderators), *(x * m for m in others), *more]
     r, s = naive.residual(y, on, w), naive.residual(x * moderators[tested], on, w)
-    return (w * s) @ r / ((w * s) @ s), naive.statistics(
-        x, r - null * s, strata, unit, w, [h], side
-    )
+    e = naive.residual(h * (r - null * s), [strata], w)
+    return (w * s) @ r / ((w * s) @ s), naive.statistics(x, e, strata, unit, w, side=side)
 
 
 @DESIGNS
@@ -94,6 +93,16 @@ def test_plugging_in_equals_the_oracle(clusters, weights, moderator, test):
         assert_matches(found.test(0.3, alternative=alternative), values)
     assert found.estimate[0] == pytest.approx(estimate)
     assert found.guarantee == "large-sample" and "exact" not in str(found.summary()).lower()
+
+
+@DESIGNS
+def test_a_moderators_own_slope_in_each_stratum_stays_out_of_the_variance(clusters, weights):
+    data, options = small_trial(3, ((0, 0, 1, 1), (0, 1, 1, 0), (0, 1, 0, 1)), clusters, weights)
+    data["y"] += 4 * (data["s"] - 1) * data["age"]
+    t, age = columns(data, "t", "age")
+    found = srperm.from_formula("y ~ t * age | s", data, treatment="t", test="t:age", **options)
+    _, values = plugged_in(data, t, [np.ones(t.size), age], 1, naive.dummies(data["s"]), 0.3)
+    assert_matches(found.test(0.3), values)
 
 
 def test_in_a_factorial_interaction_the_second_factor_joins_the_strata():
@@ -237,7 +246,7 @@ def test_arms_times_a_moderator_alone_holds_the_moderator_as_a_covariate(star):
         ("arm", {"clusters": "wave"}, "varies inside cluster"),
         ("girl * age", {"treatment": "girl", "clusters": "teacher"}, "'girl' varies inside"),
         ("I(small * age)", {"treatment": "small"}, "mixes the treatment.*small:age"),
-        ("age + I(age^2)", {"treatment": "age", "test": "age"}, "cannot be tested apart from"),
+        ("age + I(2 * age)", {"treatment": "age", "test": "age"}, "cannot be tested apart from"),
         ("arm", {"estimand": "ate"}, "one arm at a time"),
         ("arm + small", {"test": "small"}, r"covariates \('small'\) explain"),
         ("small | arm", {"treatment": ["small", "arm"]}, "fixed effect arm is built from"),
