@@ -65,6 +65,7 @@ class Method(ABC):
     design: Design | None = None
     reference: Reference | None = None
     resampled = "nothing"
+    no_set: Note | None = None  # Why the data give no confidence set.
     n_bins: int | None = None
     n_uninformative_strata = n_uninformative_rows = 0
 
@@ -97,7 +98,8 @@ class Method(ABC):
     def adopt(self, design: Design, statistic: Statistic) -> None:
         """Take the estimate, the strata and the warnings from a design and its statistic."""
         self.design, self.strata, self.resampled = design, design.strata, design.resampled
-        self.estimate, self.facts = statistic.estimate, design.facts(self.sample)
+        self.estimate, own = statistic.estimate, dict(statistic.facts)
+        self.facts = [*(f for f in design.facts(self.sample) if f[0] not in own), *own.items()]
         self.n_uninformative_rows = design.n_uninformative_rows
         self.n_uninformative_strata = design.n_uninformative_strata
         for caution in design.cautions + statistic.cautions:
@@ -180,6 +182,7 @@ class CountedMethod(Method):
         """Fix the statistic. Its sums are best taken `now`, while the user's executor is open."""
         self.statistic, self.reference = statistic, statistic.reference
         self.estimate, self.symbols = statistic.estimate, statistic.symbols
+        self.no_set = statistic.no_set
         if now:
             statistic.tabulate([statistic])
 

@@ -57,6 +57,7 @@ class SignFlips(CountedMethod):
         self._scores = Unstudentized(prepared, reference, options.runner)
         self._to_user = size * unit / x_length
         self.count(self._scores)
+        self.symbols = ("T", "T")
 
     def counts(self, nulls: Floats, side: int) -> Ints:
         """The members in one tail, or twice those in the smaller."""

@@ -23,6 +23,7 @@ from srperm.statistics import STATISTICS
 from srperm.statistics.base import signed_root
 from srperm.statistics.curve import scan_knots
 from srperm.statistics.inversion import invert_between
+from srperm.statistics.ratio import Ratio
 from srperm.statistics.studentized import Studentized
 
 _STRATIFIED = frozenset({"clusters", "weights", "endog", "joint", "one-sided"})
@@ -38,7 +39,8 @@ class Randomization(CountedMethod):
     def __init__(self, sample: Sample, options: Options, shared: Design | None = None) -> None:
         super().__init__(sample, options)
         design = shared or choose_design(sample, options)
-        statistic = STATISTICS[options.statistic].of(design, sample, options.runner)
+        kind = Ratio if options.effect == "ratio" else STATISTICS[options.statistic]
+        statistic = kind.of(design, sample, options.runner)
         self.adopt(design, statistic)
         self.title = design.title
         self.guarantee = derive(design.grounds(sample), statistic.average, self.notes)
@@ -53,6 +55,13 @@ class Randomization(CountedMethod):
         if statistics := [m.statistic for m in methods if not isinstance(m, ValueError)]:
             statistics[0].tabulate(statistics)
         return methods
+
+    def regression(self) -> Regression:
+        return self.design.regression(self.statistic.rewritten or self.sample)
+
+    def conventional_errors(self) -> Floats:
+        scale = self.statistic.error_scale
+        return np.array([scale]) if math.isnan(scale) else scale * super().conventional_errors()
 
 
 class ApproximateRandomization(CountedMethod):

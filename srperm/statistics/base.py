@@ -6,13 +6,13 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from srperm.arrays import Floats, Interval, Ints
-from srperm.designs.base import Design
+from srperm.arrays import Bools, Floats, Interval, Ints
+from srperm.designs.base import Design, Fact
 from srperm.designs.reference import Reference
 from srperm.designs.residuals import null_residuals
 from srperm.inputs.sample import Sample
 from srperm.kernels.statistic import Rounding
-from srperm.notes import Note
+from srperm.notes import InputError, Note, remedy
 from srperm.runtime.runner import Runner
 from srperm.statistics.curve import Distribution
 from srperm.statistics.inversion import Rule
@@ -24,7 +24,7 @@ class Statistic(ABC):
     `null` is (m,), `nulls` is (points, m), and `side` is 0, 1 for "greater" or -1 for "less".
     """
 
-    symbols: ClassVar[tuple[str, str]]  # Its name in a summary, two-sided and one-sided.
+    symbols: tuple[str, str]  # Its name in a summary, two-sided and one-sided.
 
     is_studentized: ClassVar[bool] = False
     average: str | None = None  # What it is valid for in large samples, when effects vary.
@@ -32,6 +32,11 @@ class Statistic(ABC):
     reference: Reference
     estimate: Floats
     cautions: tuple[Note, ...] = ()
+    facts: tuple[Fact, ...] = ()  # Lines of a summary. They replace the design's of that label.
+    no_set: Note | None = None  # Why the data give no confidence set.
+    # The conventional error is this multiple of the regression's, on `rewritten` if there is one.
+    error_scale = 1.0
+    rewritten: Sample | None = None
 
     @classmethod
     @abstractmethod
@@ -69,6 +74,43 @@ class Statistic(ABC):
     def standard_error(self, share: float, null: Floats) -> float:
         """The Monte Carlo error of the p-value `share` at one null."""
         return self.reference.binomial_error(share)
+
+    def lopsidedness(self, null: Floats, n_extreme: int) -> float:
+        """The share of the most extreme members that have one sign, if that is worth a warning."""
+        return 0.0
+
+
+def check_one_column(
+    sample: Sample, option: str, value: str, takes_moderators: bool = False
+) -> None:
+    """Refuse all but an exact test of one coefficient, on behalf of an option's `value`."""
+    how = f"leave {{--{option}}} out"
+    if len(sample.x) > 1 and sample.endog is not None:
+        cause = "takes one instrument, but there are several ({terms})"
+    elif len(sample.x) > 1:
+        cause = "takes one tested column, but there are several ({terms})"
+        how = f"test one at a time, or {how}"
+    elif sample.focus.plugged:
+        cause = "cannot test {terms}, for which estimates stand in for {plugged}"
+    elif sample.moderation is not None and not takes_moderators:
+        cause = "cannot test {terms}, whose moderator varies within strata"
+    else:
+        return
+    raise InputError(
+        "not honoured", f"{{{option}=}} {cause}{{remedies}}.", terms=sample.x.names,
+        plugged=sample.focus.plugged, remedies=[remedy(how)], **{option: value},
+    )  # fmt: skip
+
+
+def informative_rows(design: Design, sample: Sample) -> Bools:
+    """The observed rows of the strata in which the design can rearrange X."""
+    strata, rows = design.strata, np.full(sample.n_obs, design.n_uninformative_rows < sample.n_obs)
+    if 0 < design.n_uninformative_rows < sample.n_obs:
+        cells = strata if sample.period is None else strata.split_by([sample.period.values])
+        is_free = cells.varies(sample.x.values[0])[cells.codes]
+        rows = (strata.sums(is_free) > 0)[strata.codes]
+    weights = sample.regression_weights
+    return rows if weights is None else rows & (weights > 0)
 
 
 def signed_root(values: Floats, side: int) -> Floats:

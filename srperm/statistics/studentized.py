@@ -10,7 +10,7 @@ from srperm.designs.base import Design, Prepared
 from srperm.designs.reference import Reference
 from srperm.designs.sums import MAX_TABLE_ENTRIES, check_table_size, table_height
 from srperm.inputs.sample import Sample
-from srperm.kernels.statistic import Rounding
+from srperm.kernels.statistic import Rounding, bar
 from srperm.runtime.runner import Runner
 from srperm.statistics.base import Statistic
 from srperm.statistics.curve import Curve, Distribution, fixed_null
@@ -81,6 +81,17 @@ class Studentized(Statistic):
     def standard_error(self, share: float, null: Floats) -> float:
         deltas = self.residuals.coordinates.deltas(null[np.newaxis])[0]
         return self.reference.standard_error(share, self.residuals.e, np.append(1.0, -deltas))
+
+    def lopsidedness(self, null: Floats, n_extreme: int) -> float:
+        if self.k > 1 or not self.is_studentized:
+            return 0.0
+        # The observed member is one among the rest, so that advice which follows keeps the level.
+        signed = self.at(null, 1)
+        values = signed.values()
+        sizes = np.abs(values)
+        least = bar(np.partition(sizes, -n_extreme)[-n_extreme], signed.tolerance, False)
+        share = float(np.mean(values[sizes >= least] > 0))
+        return max(share, 1 - share) if least > 0 else 0.0
 
     def _curve_from(self, table: Floats) -> Curve:
         return Curve(table, self.k, self.residuals.coordinates)
