@@ -10,12 +10,13 @@ from srperm.arrays import Floats
 from srperm.designs import design_for
 from srperm.inputs.assembly import build_sample
 from srperm.inputs.sample import Sample
-from srperm.notes import warn
+from srperm.notes import InputError, warn
 from srperm.options import read_options
 from srperm.reports.results import MultipleTests
+from srperm.statistics import STATISTICS
 from srperm.statistics.base import signed_root
 from srperm.statistics.multiplicity import step_down
-from srperm.types import Alternative, Columns, Missing, TableOptions
+from srperm.types import Alternative, Columns, Missing, StatisticName, TableOptions
 
 
 def westfall_young(
@@ -25,6 +26,7 @@ def westfall_young(
     *,
     beta0: ArrayLike = 0,
     alternative: Alternative = "two-sided",
+    statistic: StatisticName = "studentized",
     strata: Columns | None = None,
     covariates: Columns | None = None,
     endog: Columns | None = None,
@@ -48,7 +50,11 @@ def westfall_young(
         The null: one number, one for each outcome (with several coefficients, for each of those),
         or an array of shape (outcomes, coefficients).
     alternative
-        As in `Fit.test`.
+        As in `Fit.test`. With "equal-tailed" the step-down is on each arrangement's least p-value,
+        and not on its largest statistic, so a rare outcome takes no power from the others.
+    statistic
+        As in `fit`. One that is not studentized is divided by the length of its outcome's
+        residuals, so that no outcome counts for more because of its units.
     strata, covariates, endog, clusters, weights, period
         As in `fit`.
     missing
@@ -68,7 +74,7 @@ def westfall_young(
     >>> bool((tests.pvalues <= tests.adjusted_pvalues).all())
     True
     """
-    asked = read_options(options, TableOptions, missing=missing)
+    asked = read_options(options, TableOptions, statistic=statistic, missing=missing)
     columns = {
         "Y": Y, "X": X, "Z": Z, "strata": strata, "covariates": covariates, "endog": endog,
         "clusters": clusters, "weights": weights, "period": period,
@@ -76,6 +82,13 @@ def westfall_young(
     kind = design_for(asked, columns)
     sample = kind.weigh(build_sample(missing, kind.may_lack, **columns), asked)
     side = arguments.side_of(alternative, len(sample.x), endog is not None)
+    if len(sample.x) > 1 and not STATISTICS[asked.statistic].is_studentized:
+        raise InputError(
+            "not honoured",
+            "{statistic=} takes one column of X, but there are {count}; leave {--statistic} out "
+            "for a joint test.",
+            statistic=statistic, count=len(sample.x),
+        )  # fmt: skip
     nulls, design = _nulls_by_outcome(beta0, sample), kind(sample, asked)
     reference, cautions = design.reference, design.cautions + design.scoring(sample).cautions
     for caution in cautions:
@@ -83,7 +96,7 @@ def westfall_young(
     steps = step_down(design, [sample], nulls, asked, side)
     return MultipleTests(
         outcomes=sample.y.names,
-        statistics=signed_root(steps.statistics, side),
+        statistics=signed_root(steps.statistics, 1 if side == arguments.EQUAL_TAILS else side),
         pvalues=steps.own / reference.size,
         adjusted_pvalues=steps.adjusted / reference.size,
         n_obs=sample.n_observed,

@@ -2,16 +2,23 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar, Literal
 
 import numpy as np
 
-from srperm.arrays import Floats, Ints
-from srperm.designs.sums import check_table_size, table_height
+from srperm.arrays import Floats, Ints, pieces
+from srperm.designs.products import Dealer
+from srperm.designs.sums import MAX_TABLE_ENTRIES, TABLES_PER_PASS, check_table_size, table_height
 from srperm.designs.units import Layout
 from srperm.kernels.shuffle import Ranks
 from srperm.runtime.runner import Runner
+
+# Products are so quick that writing the members out is repaid only by a longer batch.
+_PRODUCTS_PER_PASS = 128
+_PRODUCT_ENTRIES = 2**23
 
 
 class Reference(ABC):
@@ -50,6 +57,18 @@ class Reference(ABC):
     @abstractmethod
     def observed_alone(self) -> "Reference":
         """A reference set of member 0 and no other."""
+
+    def dealer(self, n_columns: int) -> Dealer | None:
+        """What writes the members out, if matrix products are the way to sum so many columns."""
+        return None
+
+    def batches(self, n_tables: int, width: int) -> list[slice]:
+        """Tables, each for `width` columns, in the batches that should share a pass."""
+        entries = table_height(self.k, width) * self.size
+        length = min(TABLES_PER_PASS, max(1, MAX_TABLE_ENTRIES // 4 // entries))
+        if self.dealer(n_tables * width):
+            length = max(length, min(_PRODUCTS_PER_PASS, _PRODUCT_ENTRIES // entries))
+        return list(pieces(n_tables, length))
 
     def standard_error(self, share: float, e: Floats, mix: Floats) -> float:
         """The Monte Carlo error of a share of the members, when the residual is ``mix @ e``."""
@@ -92,7 +111,14 @@ class Selection:
     size: int
     kind: Literal["enumerated", "distinct", "independent"]
     key: np.uint64  # Of the random stream behind independent draws.
-    ranks: Ranks | None
+    find_ranks: Callable[[], Ranks] | None
+
+    @property
+    def ranks(self) -> Ranks | None:
+        """Found on first use, so that a request past a limit is refused before they take room."""
+        if self.find_ranks is not None and "_ranks" not in vars(self):
+            vars(self)["_ranks"] = self.find_ranks()
+        return vars(self).get("_ranks")
 
 
 def seed_words(seed: int) -> Ints:
@@ -116,11 +142,18 @@ def select_members(layout: Layout, size: int, seed: int) -> Selection:
         chosen, free, ways = list_choices(layout)
         total = math.prod(ways)
         if total <= _RARE_REPEATS * size:
-            exact = total <= size
-            ranks = np.arange(total) if exact else _distinct_ranks(total, size, int(rank_seed))
-            decoder = rank_decoder(ranks, chosen, free, ways)
-            return Selection(ranks.size, "enumerated" if exact else "distinct", key, decoder)
+            find = partial(_choose_ranks, size, int(rank_seed), chosen, free, ways)
+            kind: Literal["enumerated", "distinct"] = "enumerated" if total <= size else "distinct"
+            return Selection(min(total, size), kind, key, find)
     return Selection(size, "independent", key, None)
+
+
+def _choose_ranks(
+    size: int, seed: int, chosen: list[int], free: list[int], ways: list[int]
+) -> Ranks:
+    total = math.prod(ways)
+    ranks = np.arange(total) if total <= size else _distinct_ranks(total, size, seed)
+    return rank_decoder(ranks, chosen, free, ways)
 
 
 def list_choices(layout: Layout) -> tuple[list[int], list[int], list[int]]:

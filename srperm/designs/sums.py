@@ -13,6 +13,8 @@ from srperm.arrays import Ints
 from srperm.notes import InputError
 
 MAX_TABLE_ENTRIES = 2**29
+TABLES_PER_PASS = 16
+_MAX_STATISTICS = 10**11  # Hours of work, even with few rows.
 
 Product = tuple[int, int]
 Term = tuple[Product, ...]
@@ -31,6 +33,22 @@ def check_table_size(height: int, size: int) -> None:
             "{n_permutations=} with {height:,} sums each is past the limit of {most:,} stored "
             "sums; ask for fewer permutations or columns.",
             n_permutations=size, height=height, most=MAX_TABLE_ENTRIES,
+        )  # fmt: skip
+
+
+def check_family_size(n_outcomes: int, size: int, height: int = 2, are_kept: bool = False) -> None:
+    """Refuse a family of outcomes, with `height` sums each for `size` members, before any work.
+
+    The sums of one pass must fit in memory, or all of them if they `are_kept`.
+    """
+    held = n_outcomes if are_kept else min(n_outcomes, TABLES_PER_PASS)
+    most = min(MAX_TABLE_ENTRIES // (height * held), _MAX_STATISTICS // n_outcomes)
+    if size > most:
+        raise InputError(
+            "past a limit",
+            "{n_permutations=} is past the limit of {most:,} for {n_outcomes:#outcome}; ask for "
+            "fewer permutations or outcomes.",
+            n_permutations=size, most=most, n_outcomes=n_outcomes,
         )  # fmt: skip
 
 

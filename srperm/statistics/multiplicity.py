@@ -1,21 +1,30 @@
 """Adjust p-values for the number of outcomes."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from srperm.arrays import Floats, Ints
+from srperm.arguments import EQUAL_TAILS
+from srperm.arrays import Floats, Ints, pieces
 from srperm.designs.base import Design
+from srperm.designs.products import SECONDS_PER_TERM, Dealer, deal, multiply, stride
 from srperm.designs.reference import Reference
-from srperm.designs.sums import table_height
+from srperm.designs.sums import check_family_size, table_height
 from srperm.inputs.sample import Sample
-from srperm.kernels.statistic import bar
+from srperm.kernels.products import climb
+from srperm.kernels.statistic import Rounding, bar, margins, oriented_square
 from srperm.options import Options
-from srperm.runtime.runner import Runner
+from srperm.runtime.runner import Runner, Task, progress_bar
 from srperm.statistics import STATISTICS
-from srperm.statistics.curve import Distribution
-from srperm.statistics.studentized import batches, distributions
+from srperm.statistics.curve import Distribution, fixed_null
+
+_OUTCOMES_IN_CACHE = 192
+_TASK_ENTRIES = 2**21  # The residuals that a task carries, unless that is only a few outcomes'.
+_TASK_SECONDS, _REMOTE_TASK_SECONDS = 0.02, 0.5
 
 
 class Steps(NamedTuple):
@@ -32,43 +41,184 @@ def step_down(
 ) -> Steps:  # fmt: skip
     """Westfall and Young's (1993) step-down on the largest statistic, for all samples' outcomes.
 
+    With equal tails it is on each member's least equal-tailed p-value instead. The counts are then
+    those p-values times the members, and the statistics and `known` are those of side 1.
+
     `nulls` has a row for each outcome of a sample. Their distributions may be `known` already;
     otherwise few of them are held at once.
     """
-    if known is not None:
+    reference, runner, size = design.reference, options.runner, design.reference.size
+    if known is None:
+        outcomes = _score(design, samples, nulls, options, 1 if side == EQUAL_TAILS else side)
+        statistics, tolerances = outcomes.observed(reference), outcomes.tolerances
+        visit = partial(outcomes.visit, reference, runner)
+    else:
         statistics = np.array([distribution.values()[0] for distribution in known])
-        order = np.argsort(statistics, kind="stable")
-        return _climb(statistics, order, (known[j] for j in order))
-    parts = [STATISTICS[options.statistic].null_scores(design, s, nulls) for s in samples]
+        tolerances = np.array([distribution.tolerance for distribution in known])
+
+        def visit(order: Ints) -> Iterator[Floats]:  # type: ignore[misc]
+            return (known[j].values() for j in order)
+
+    if side == EQUAL_TAILS:
+        return Steps(statistics, *_step_down_on_pvalues(visit, tolerances, size))
+    ladder = _Ladder(statistics, tolerances, size)
+    if known is None and (dealer := reference.dealer(statistics.size)):
+        ladder.climb_by_products(outcomes, dealer, runner)
+    else:
+        ladder.climb(visit(ladder.order))
+    return Steps(statistics, *ladder.results())
+
+
+@dataclass(frozen=True)
+class _Scored:
+    """Outcomes at their nulls: each one's row of `e`, and its row of `Rounding`'s fields."""
+
+    e: Floats
+    roundings: Floats
+    side: int
+    is_studentized: bool
+
+    @property
+    def tolerances(self) -> Floats:
+        return margins(Rounding(*self.roundings.T), 0.0)[0]
+
+    def take(self, which: Ints | slice) -> "_Scored":
+        return replace(self, e=self.e[which], roundings=self.roundings[which])
+
+    def statistics(self, scores: Floats, variances: Callable[[], Floats]) -> Floats:
+        """The (outcomes, members) statistics of one tested column, from their sums."""
+        tolerances, floors = margins(Rounding(*self.roundings.T), 0.0)
+        values = oriented_square(scores, self.side)
+        if self.is_studentized:
+            values /= np.maximum(variances(), floors[:, np.newaxis])
+        values[tolerances >= 1] = 0.0  # A perfect fit is 0/0.
+        return values
+
+    def values(self, reference: Reference, runner: Runner) -> Floats:
+        """The (outcomes, members) statistics, from one pass over the members."""
+        tables = reference.tabulate(self.e, runner, width=1)
+        if reference.k == 1:
+            return self.statistics(tables[:, 0], lambda: tables[:, 1])
+        pairs = zip(tables, map(Rounding._make, self.roundings), strict=True)
+        return np.array([fixed_null(t, reference.k, own, 0).values() for t, own in pairs])
+
+    def observed(self, reference: Reference) -> Floats:
+        alone, quiet = reference.observed_alone(), Runner(progress=False)
+        batches = pieces(len(self.e), _OUTCOMES_IN_CACHE if reference.k == 1 else 16)
+        return np.concatenate([self.take(batch).values(alone, quiet)[:, 0] for batch in batches])
+
+    def visit(self, reference: Reference, runner: Runner, order: Ints) -> Iterator[Floats]:
+        """Each outcome's statistics in turn. Several passes share one progress bar."""
+        batches = reference.batches(order.size, 1)
+        if len(batches) == 1:
+            yield from self.take(order).values(reference, runner)
+            return
+        with progress_bar(order.size, "outcomes", runner.progress) as advance:
+            for batch in batches:
+                yield from self.take(order[batch]).values(
+                    reference, replace(runner, progress=False)
+                )
+                advance(batch.stop - batch.start)
+
+
+def _score(
+    design: Design, samples: Sequence[Sample], nulls: Floats, options: Options, side: int
+) -> _Scored:
+    kind, reference = STATISTICS[options.statistic], design.reference
+    check_family_size(sum(len(s.y) for s in samples), reference.size, table_height(reference.k, 1))
+    parts = [kind.null_scores(design, sample, nulls) for sample in samples]
     e = parts[0][0] if len(parts) == 1 else np.concatenate([e for e, _ in parts])
-    roundings = [rounding for _, own in parts for rounding in own]
-
-    def visit(order: Ints, members: Reference, where: Runner) -> Iterator[Distribution]:
-        for batch in batches(len(order), table_height(members.k, 1), members.size):
-            chosen = order[batch]
-            yield from distributions(
-                members, e[chosen], [roundings[j] for j in chosen], where, side
-            )
-
-    observed = visit(np.arange(len(e)), design.reference.observed_alone(), Runner(progress=False))
-    statistics = np.array([distribution.values()[0] for distribution in observed])
-    order = np.argsort(statistics, kind="stable")
-    return _climb(statistics, order, visit(order, design.reference, options.runner))
+    roundings = np.array([rounding for _, own in parts for rounding in own])
+    return _Scored(e, roundings, side, kind.is_studentized)
 
 
-def _climb(statistics: Floats, order: Ints, in_order: Iterable[Distribution]) -> Steps:
-    """Visit outcomes from the smallest statistic up, so a running maximum is all that is kept."""
-    own, adjusted = np.empty((2, len(order)), np.int64)
-    largest, tolerance = np.array(-np.inf), 0.0
-    for j, distribution in zip(order, in_order, strict=True):
-        largest = np.maximum(largest, distribution.values())
-        if distribution.tolerance < 1:  # A perfect fit has exact zeros, and blurs no other outcome.
-            tolerance = max(tolerance, distribution.tolerance)
-        reaches = distribution.reaches()
-        own[j] = np.count_nonzero(reaches)
-        adjusted[j] = np.count_nonzero(reaches | (largest >= bar(statistics[j], tolerance, False)))
-    adjusted[order[::-1]] = np.maximum.accumulate(adjusted[order[::-1]])
-    return Steps(statistics, own, adjusted)
+class _Ladder:
+    """Visits outcomes from the smallest statistic up, so a running maximum is all that is kept."""
+
+    def __init__(self, statistics: Floats, tolerances: Floats, size: int) -> None:
+        self.order = np.argsort(statistics, kind="stable")
+        statistics, own = statistics[self.order], tolerances[self.order]
+        # A perfect fit has exact zeros, and blurs no other outcome.
+        shared = np.maximum(own, np.maximum.accumulate(np.where(own < 1, own, 0.0)))
+        self.bars = bar(statistics[:, np.newaxis], np.column_stack([own, shared]), False)
+        self.largest, self.counts = np.full(size, -np.inf), np.zeros(self.bars.shape, np.int64)
+
+    def climb(self, in_order: Iterable[Floats]) -> None:
+        """Count from each outcome's statistics for all members."""
+        for j, values in enumerate(in_order):
+            climb(values[np.newaxis], self.bars[j:], self.largest, self.counts[j:])
+
+    def climb_by_products(self, outcomes: _Scored, dealer: Dealer, runner: Runner) -> None:
+        """Count from a few members' statistics at a time, which never leave the cache."""
+        size, quiet = self.largest.size, replace(runner, progress=False)
+        wanted = _TASK_SECONDS if runner.executor is None else _REMOTE_TASK_SECONDS
+        length = max(_OUTCOMES_IN_CACHE, _TASK_ENTRIES // outcomes.e.shape[1])
+        with progress_bar(self.order.size * size, "statistics", runner.progress) as advance:
+            for batch in pieces(self.order.size, length):
+                some = outcomes.take(self.order[batch])
+                each = dealer.seconds_each + 2 * SECONDS_PER_TERM * some.e.size
+                ranges = list(
+                    pieces(size, stride(dealer) * max(1, int(wanted / each / stride(dealer))))
+                )
+                job = partial(_climb_members, some, dealer, self.bars[batch])
+                tasks = (Task(partial(job, r.start, self.largest[r]), 1) for r in ranges)
+                with closing(quiet.map(tasks, len(ranges), "tasks", size * each)) as results:
+                    for members, (largest, counts) in zip(ranges, results, strict=True):
+                        self.largest[members] = largest
+                        self.counts[batch] += counts
+                        advance(len(counts) * largest.size)
+
+    def results(self) -> Ints:
+        """The own and the adjusted counts, in the outcomes' first order."""
+        # The observed member ties with itself, even if a near-singular variance blurs its value.
+        own, adjusted = np.maximum(self.counts, 1).T
+        results = np.empty((2, own.size), np.int64)
+        results[:, self.order] = own, np.maximum.accumulate(adjusted[::-1])[::-1]
+        return results
+
+
+def _climb_members(
+    outcomes: _Scored, dealer: Dealer, bars: Floats, first: int, largest: Floats
+) -> tuple[Floats, Ints]:
+    """The running maxima of the members from `first` on after these outcomes, and their counts."""
+    largest, counts = largest.copy(), np.zeros(bars.shape, np.int64)
+    for members, strips in deal(dealer, first, first + largest.size):
+        squares = strips * strips
+        for rows in pieces(len(bars), _OUTCOMES_IN_CACHE):
+            some = outcomes.take(rows)
+            variances = partial(_sum_squares, some.e, squares)
+            values = some.statistics(multiply(some.e, strips), variances)
+            climb(values, bars[rows], largest[members], counts[rows])
+    return largest, counts
+
+
+def _sum_squares(e: Floats, squares: Floats) -> Floats:
+    return multiply(e * e, squares)
+
+
+def _step_down_on_pvalues(
+    visit: Callable[[Ints], Iterator[Floats]], tolerances: Floats, size: int
+) -> tuple[Ints, Ints]:
+    """The own and adjusted counts for equal tails. They are whole numbers, so ties are exact."""
+    own = np.empty(tolerances.size, np.int64)
+    for j, values in enumerate(visit(np.arange(own.size))):
+        tails = [int((v >= bar(v[0], tolerances[j], False)).sum()) for v in (values, -values)]
+        own[j] = min(2 * min(tails), size)
+    ladder = _Ladder(-own.astype(float), np.zeros(own.size), size)
+    pairs = zip(visit(ladder.order), tolerances[ladder.order], strict=True)
+    ladder.climb(-_equal_tailed_counts(values, tolerance) for values, tolerance in pairs)
+    # With ties, fewer members than a doubled count may be as extreme. Adjusting never lowers p.
+    return own, np.maximum(own, ladder.results()[1])
+
+
+def _equal_tailed_counts(values: Floats, tolerance: float) -> Floats:
+    """For each member, twice the members in its smaller tail, and at most all of them."""
+    order, counts = values.argsort(), np.empty(values.size)
+    ranked = values[order]
+    above = values.size - ranked.searchsorted(bar(ranked, tolerance, False))
+    below = ranked.searchsorted(bar(ranked, tolerance, True), "right")
+    counts[order] = np.minimum(2 * np.minimum(above, below), values.size)
+    return counts
 
 
 def sharpened_qvalues(pvalues: Floats) -> Floats:

@@ -8,14 +8,13 @@ import numpy as np
 
 from srperm.arrays import Floats
 from srperm.designs.base import Design
-from srperm.designs.sums import MAX_TABLE_ENTRIES, table_height
+from srperm.designs.sums import MAX_TABLE_ENTRIES
 from srperm.inputs.sample import Sample, Variables
 from srperm.kernels.statistic import TOLERANCE, bar
 from srperm.notes import Note, remedy
 from srperm.options import Options
 from srperm.statistics import STATISTICS
 from srperm.statistics.base import Statistic
-from srperm.statistics.studentized import batches
 
 _ARITHMETIC = 1e-13  # A bound on what summing and decomposing add to the error of a unit vector.
 _MAX_SCORES = MAX_TABLE_ENTRIES // 4  # Their decomposition takes several copies.
@@ -85,7 +84,7 @@ def _scores(design: Design, e: Floats, options: Options) -> Floats:
     """Every member's k scores for each row of `e`, scaled so that a typical row has length 1."""
     reference, k = design.reference, design.reference.k
     scores = np.empty((len(e), k, reference.size))
-    for batch in batches(len(e), table_height(k, 1), reference.size):
+    for batch in reference.batches(len(e), 1):
         scores[batch] = reference.tabulate(e[batch], options.runner, width=1)[:, :k]
     scores /= math.sqrt(reference.size)
     return scores.reshape(-1, reference.size)

@@ -4,13 +4,19 @@ from abc import abstractmethod
 from collections.abc import Callable
 
 from srperm.arrays import Floats, Ints
+from srperm.designs.products import SECONDS_PER_TERM, Dealer, ProductJob
 from srperm.designs.reference import Reference, Selection, select_members
 from srperm.designs.residuals import Permuted
-from srperm.designs.stratified.shuffle_job import plan_lookup, plan_shuffles
+from srperm.designs.stratified.dealer import ShuffleDealer
+from srperm.designs.stratified.shuffle_job import count_entries, plan_lookup, plan_shuffles
 from srperm.designs.sums import plan_passes
 from srperm.runtime.runner import Runner
 
 Sums = Callable[[Floats, Ints, int, Runner], Floats]
+
+_MANY_COLUMNS = 32  # With fewer, writing the members out costs more than the products save.
+_MAX_DEALT_UNITS = 2**15  # Each thread holds 128 members and their squares.
+_SECONDS_PER_LOOKUP = 3e-10
 
 
 class WithinStrata(Reference):
@@ -53,6 +59,26 @@ class Shuffles(WithinStrata):
         sampler = cls(permuted, 1, 0)
         sampler.selection, sampler.size, sampler.exhaustive = selection, selection.size, False
         return sampler
+
+    def dealer(self, n_columns: int) -> Dealer | None:
+        layout = self.permuted.layout
+        if n_columns < _MANY_COLUMNS or self.k > 1 or self.permuted.refit or self.size == 1:
+            return None
+        if not 0 < layout.n_units <= _MAX_DEALT_UNITS:
+            return None
+        lookups_win = _SECONDS_PER_LOOKUP * layout.sizes.size < SECONDS_PER_TERM * layout.n_units
+        if (
+            lookups_win
+            and self.selection.ranks is None
+            and count_entries(layout, self.size) is not None
+        ):
+            return None
+        return ShuffleDealer(self.permuted, self.selection)
+
+    def fill(self, e: Floats, runner: Runner, width: int) -> Floats:
+        if dealer := self.dealer(len(e)):
+            return runner.run(ProductJob.of(dealer, e, width), self.size)
+        return super().fill(e, runner, width)
 
     def sums(self, e: Floats, passes: Ints, height: int, runner: Runner) -> Floats:
         shuffles = plan_shuffles(self.permuted, e, self.selection, passes, height)
