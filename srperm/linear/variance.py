@@ -4,13 +4,10 @@ They are those of the coefficients on the regression's orthonormal tested basis,
 length 1. The corrections for degrees of freedom are fixest's.
 """
 
-import math
-
 import numpy as np
 
 from srperm.arrays import Floats
 from srperm.inputs.groups import Groups, rows_by_group, starts_of
-from srperm.linear.algebra import length
 from srperm.linear.regression import Regression
 from srperm.notes import InputError
 
@@ -64,20 +61,18 @@ def small_sample_factor(regression: Regression) -> float:
     return (sample.n_observed - 1) / free * count / (count - 1)
 
 
-def standard_error(regression: Regression) -> float:
-    """The HC1 or CR1 standard error of the one coefficient, in two stages with instruments."""
-    first_stage = regression.factor[regression.tested, regression.slopes][:, 0]
-    strength, start = length(first_stage), regression.tested.start
-    if not strength:
-        return math.nan
-    left = (
-        regression.factor[start:, -1]
-        - regression.factor[start:, regression.slopes][:, 0] * (regression.estimate[0])
-    )
-    size, direction = float(np.abs(left).max()), first_stage / strength
+def standard_error(regression: Regression) -> Floats:
+    """Each coefficient's HC1 or CR1 standard error, in two stages with instruments."""
+    start, slopes = regression.tested.start, regression.factor[:, regression.slopes]
+    scales = np.abs(slopes[regression.tested]).max(axis=0)
+    first_stage = slopes[regression.tested] / np.where(scales > 0, scales, 1.0)
+    if np.linalg.matrix_rank(first_stage) < scales.size:
+        return np.full(scales.size, np.nan)
+    left = regression.factor[start:, -1] - slopes[start:] @ regression.estimate
+    size, influence = np.abs(left).max(), np.linalg.pinv(first_stage)
     residuals = np.einsum("j,jn->n", left / (size or 1.0), regression.basis[start:])
-    variance = float(direction @ sandwich(regression, residuals) @ direction)
-    return float(size / strength * math.sqrt(max(variance, 0.0) * small_sample_factor(regression)))
+    variances = np.einsum("ai,ij,aj->a", influence, sandwich(regression, residuals), influence)
+    return size / scales * np.sqrt(np.maximum(variances, 0.0) * small_sample_factor(regression))
 
 
 def left_out_residuals(regression: Regression) -> Floats:
