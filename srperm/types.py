@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 MethodName: TypeAlias = Literal[
-    "sr", "sr-approx", "sr-asymptotic", "pc", "pr", "cp", "sign", "f", "hc0", "hc1", "hc3"
-]
+    "sr", "sr-approx", "sr-asymptotic", "pc", "pr", "cp", "sign", "f", "hc0", "hc1", "hc3",
+    "half-sample", "wild",
+]  # fmt: skip
 Alternative: TypeAlias = Literal["two-sided", "greater", "less", "equal-tailed"]
 StatisticName: TypeAlias = Literal["studentized", "unstudentized", "rank"]
 Effect: TypeAlias = Literal["difference", "ratio"]

@@ -4,9 +4,11 @@ from srperm.inputs.sample import Sample
 from srperm.methods.base import Method
 from srperm.methods.cp import CyclicPermutation
 from srperm.methods.diciccio_romano import PartialCorrelation, Projection
+from srperm.methods.halves.method import HalfSample
 from srperm.methods.sign import SignFlips
 from srperm.methods.sr import ApproximateRandomization, AsymptoticRandomization, Randomization
 from srperm.methods.wald import HC0, HC1, HC3, ClassicalF
+from srperm.methods.wild import WildBootstrap
 from srperm.notes import InputError, Note
 from srperm.options import Options
 
@@ -22,6 +24,8 @@ METHODS: dict[str, type[Method]] = {
     "hc0": HC0,
     "hc1": HC1,
     "hc3": HC3,
+    "half-sample": HalfSample,
+    "wild": WildBootstrap,
 }
 
 

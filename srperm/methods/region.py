@@ -6,6 +6,7 @@ from srperm.arrays import Floats
 from srperm.linear.absorb import FixedEffects
 from srperm.linear.regression import decompose
 from srperm.methods.base import Method
+from srperm.methods.halves.method import HalfSample
 
 _COARSE, _FINE = 41, 201
 _MAX_DOUBLINGS = 6
@@ -38,6 +39,9 @@ def default_mesh(method: Method, alpha: float) -> Floats:
 def _rough_guess(method: Method) -> tuple[Floats, Floats]:
     """A centre, and two axes that are about five classical standard errors long."""
     sample = method.sample
+    if isinstance(method, HalfSample):
+        axes = np.linalg.inv(method.coordinates.to_delta).T * 5 / np.sqrt(sample.n_obs)
+        return np.nan_to_num(method.estimate), axes
     columns = np.concatenate([sample.coefficients.values, sample.y.values])
     for factors in ((method.strata,), ()):  # Within strata, unless they leave nothing.
         _, factor, errors = decompose(columns.copy(), FixedEffects(factors, sample.n_obs))

@@ -1,0 +1,1 @@
+"""The half-sample test, which extends the paper to any regression."""
