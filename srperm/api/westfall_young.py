@@ -10,12 +10,13 @@ from srperm.arrays import Floats
 from srperm.designs import design_for
 from srperm.inputs.assembly import build_sample
 from srperm.inputs.sample import Sample
-from srperm.notes import InputError, warn
+from srperm.notes import warn
 from srperm.options import read_options
 from srperm.reports.results import MultipleTests
 from srperm.statistics import STATISTICS
-from srperm.statistics.base import signed_root
+from srperm.statistics.base import check_one_column, signed_root
 from srperm.statistics.multiplicity import step_down
+from srperm.statistics.unstudentized import as_scores
 from srperm.types import Alternative, Columns, Missing, StatisticName, TableOptions
 
 
@@ -53,8 +54,8 @@ def westfall_young(
         As in `Fit.test`. With "equal-tailed" the step-down is on each arrangement's least p-value,
         and not on its largest statistic, so a rare outcome takes no power from the others.
     statistic
-        As in `fit`. One that is not studentized is divided by the length of its outcome's
-        residuals, so that no outcome counts for more because of its units.
+        As in `fit`. A score that is not studentized is compared and reported at the scale of a t
+        statistic, with one variance for all arrangements, so that an outcome's units do not matter.
     strata, covariates, endog, clusters, weights, period
         As in `fit`.
     missing
@@ -82,21 +83,17 @@ def westfall_young(
     kind = design_for(asked, columns)
     sample = kind.weigh(build_sample(missing, kind.may_lack, **columns), asked)
     side = arguments.side_of(alternative, len(sample.x), endog is not None)
-    if len(sample.x) > 1 and not STATISTICS[asked.statistic].is_studentized:
-        raise InputError(
-            "not honoured",
-            "{statistic=} takes one column of X, but there are {count}; leave {--statistic} out "
-            "for a joint test.",
-            statistic=statistic, count=len(sample.x),
-        )  # fmt: skip
+    if not (is_studentized := STATISTICS[asked.statistic].is_studentized):
+        check_one_column(sample, "statistic", statistic)
     nulls, design = _nulls_by_outcome(beta0, sample), kind(sample, asked)
     reference, cautions = design.reference, design.cautions + design.scoring(sample).cautions
     for caution in cautions:
         warn(caution)
     steps = step_down(design, [sample], nulls, asked, side)
+    tail = 1 if side == arguments.EQUAL_TAILS else side
     return MultipleTests(
         outcomes=sample.y.names,
-        statistics=signed_root(steps.statistics, 1 if side == arguments.EQUAL_TAILS else side),
+        statistics=(signed_root if is_studentized else as_scores)(steps.statistics, tail),
         pvalues=steps.own / reference.size,
         adjusted_pvalues=steps.adjusted / reference.size,
         n_obs=sample.n_observed,

@@ -15,12 +15,13 @@ from srperm.designs.products import SECONDS_PER_TERM, Dealer, deal, multiply, st
 from srperm.designs.reference import Reference
 from srperm.designs.sums import check_family_size, table_height
 from srperm.inputs.sample import Sample
+from srperm.kernels.joint import empty_entries, joint_statistics
 from srperm.kernels.products import climb
 from srperm.kernels.statistic import Rounding, bar, margins, oriented_square
 from srperm.options import Options
 from srperm.runtime.runner import Runner, Task, progress_bar
 from srperm.statistics import STATISTICS
-from srperm.statistics.curve import Distribution, fixed_null
+from srperm.statistics.curve import Distribution
 
 _OUTCOMES_IN_CACHE = 192
 _TASK_ENTRIES = 2**21  # The residuals that a task carries, unless that is only a few outcomes'.
@@ -71,27 +72,26 @@ def step_down(
 
 @dataclass(frozen=True)
 class _Scored:
-    """Outcomes at their nulls: each one's row of `e`, and its row of `Rounding`'s fields."""
+    """Outcomes at their nulls, each with its row of `e` and its `margins`."""
 
     e: Floats
-    roundings: Floats
+    tolerances: Floats
+    floors: Floats
     side: int
     is_studentized: bool
 
-    @property
-    def tolerances(self) -> Floats:
-        return margins(Rounding(*self.roundings.T), 0.0)[0]
-
     def take(self, which: Ints | slice) -> "_Scored":
-        return replace(self, e=self.e[which], roundings=self.roundings[which])
+        own = self.e[which], self.tolerances[which], self.floors[which]
+        return _Scored(*own, self.side, self.is_studentized)
 
     def statistics(self, scores: Floats, variances: Callable[[], Floats]) -> Floats:
         """The (outcomes, members) statistics of one tested column, from their sums."""
-        tolerances, floors = margins(Rounding(*self.roundings.T), 0.0)
         values = oriented_square(scores, self.side)
         if self.is_studentized:
-            values /= np.maximum(variances(), floors[:, np.newaxis])
-        values[tolerances >= 1] = 0.0  # A perfect fit is 0/0.
+            found = variances()
+            if found.min() < self.floors.max():  # It seldom is, and this is the slower step.
+                found = np.maximum(found, self.floors[:, np.newaxis])
+            values /= found
         return values
 
     def values(self, reference: Reference, runner: Runner) -> Floats:
@@ -99,8 +99,11 @@ class _Scored:
         tables = reference.tabulate(self.e, runner, width=1)
         if reference.k == 1:
             return self.statistics(tables[:, 0], lambda: tables[:, 1])
-        pairs = zip(tables, map(Rounding._make, self.roundings), strict=True)
-        return np.array([fixed_null(t, reference.k, own, 0).values() for t, own in pairs])
+        values, room = np.empty((len(tables), 1, reference.size)), empty_entries(reference.k, 1)[0]
+        one = np.ones((1, 1))  # The only monomial, at a single null.
+        for j, table in enumerate(tables):
+            joint_statistics(table, reference.k, one, one, self.floors[[j]], room, values[j])
+        return values[:, 0]
 
     def observed(self, reference: Reference) -> Floats:
         alone, quiet = reference.observed_alone(), Runner(progress=False)
@@ -129,7 +132,9 @@ def _score(
     parts = [kind.null_scores(design, sample, nulls) for sample in samples]
     e = parts[0][0] if len(parts) == 1 else np.concatenate([e for e, _ in parts])
     roundings = np.array([rounding for _, own in parts for rounding in own])
-    return _Scored(e, roundings, side, kind.is_studentized)
+    tolerances, floors = margins(Rounding(*roundings.T), 0.0)
+    e[tolerances >= 1] = 0.0  # What a perfect fit leaves is rounding.
+    return _Scored(e, tolerances, floors, side, kind.is_studentized)
 
 
 class _Ladder:

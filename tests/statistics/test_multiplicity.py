@@ -80,7 +80,7 @@ def test_unstudentized_scores_are_compared_at_a_common_length(n_outcomes, altern
 
 def test_a_statistic_that_is_not_studentized_refuses_a_joint_test():
     Y, X = np.random.default_rng(0).normal(size=(2, 20, 2))
-    with pytest.raises(ValueError, match="statistic='unstudentized' takes one column of X"):
+    with pytest.raises(ValueError, match="statistic='unstudentized' takes one tested column"):
         srperm.westfall_young(Y, X, statistic="unstudentized")
 
 
@@ -185,3 +185,13 @@ def test_twenty_outcomes_at_a_hundred_million_permutations_are_refused(n_rows):
     with pytest.raises(ValueError, match=r"past the limit of [\d,]+ for 20 outcomes"):
         srperm.westfall_young(Y, np.arange(n_rows) % 2, n_permutations=10**8)
     assert srperm.westfall_young(Y[:8], np.arange(8) % 2, n_permutations=10**8).exact
+
+
+def test_ranks_step_down_on_each_outcomes_standardized_rank_sum():
+    Y, x = np.random.default_rng(7).poisson(2, (4, 9)) ** 3, np.arange(9) < 3
+    ranks = rankdata(Y, axis=1) - 5
+    members = np.array([np.isin(range(9), r) for r in itertools.combinations(range(9), 3)]) - 1 / 3
+    scores = ranks / np.linalg.norm(ranks, axis=1, keepdims=True) @ members.T / members.std()
+    found = srperm.westfall_young(Y.T, x, statistic="rank")
+    assert found.statistics == pytest.approx(np.abs(scores[:, 0]))
+    assert found.adjusted_pvalues == pytest.approx(naive_experiments.step_down(np.abs(scores)))

@@ -43,9 +43,10 @@ class ShuffleDealer:
 
     def __call__(self, first: int, stop: int) -> Floats:
         """The members from `first` to `stop`, each centred at its own weighted means."""
-        strips = np.zeros((-(-(stop - first) // LANES), self.x.size, LANES))
+        strips = np.empty((-(-(stop - first) // LANES), self.x.size, LANES))
         order, offsets = np.empty(self.x.size, np.uint32), self._offsets(first, stop)
         arrange(self.x, self.places, offsets, self.block, self.sparse, order, strips)
+        strips[-1, :, (stop - first - 1) % LANES + 1 :] = strips[-1, :, :1]  # The spare lanes.
         if self.shares is not None:
             weighted = strips * self.shares[:, np.newaxis]
             means = np.add.reduceat(weighted, self.layout.starts[:-1], axis=1)
