@@ -29,7 +29,9 @@ if TYPE_CHECKING:
 
     from srperm.api.model import Model
 
-DEFAULT_METHODS: tuple[MethodName, ...] = ("sr", "pc", "pr", "cp", "sign", "f", "hc0", "hc1", "hc3")
+DEFAULT_METHODS: tuple[MethodName, ...] = (
+    "sr", "pc", "pr", "cp", "sign", "f", "hc0", "hc1", "hc3", "half-sample", "wild",
+)  # fmt: skip
 
 
 def compare(
@@ -43,7 +45,7 @@ def compare(
     subset: str | None = None,
     methods: MethodName | Sequence[MethodName] | None = None,
     level: float = 0.95,
-    beta0: ArrayLike = 0,
+    beta0: ArrayLike | None = None,
     alternative: Alternative = "two-sided",
     grid: ArrayLike | None = None,
     strata: NamesOrColumns | None = None,

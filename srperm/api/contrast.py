@@ -13,7 +13,7 @@ from srperm.inputs.groups import one_group
 from srperm.inputs.sample import Component, Sample, TreatmentTerm, Variables, product
 
 
-class Contrast:
+class Rewritten:
     """`sample` and `terms`, rewritten so that column `position` of X carries the contrast.
 
     `terms` is empty if no treatment was named.

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from srperm.api.base_group import BaseGroup, base_group
-from srperm.api.contrast import Contrast
+from srperm.api.contrast import Rewritten
 from srperm.api.panel_terms import TwoWay
 from srperm.api.roles import (
     Roles,
@@ -114,7 +114,7 @@ class Model:
             if options.others == "estimate":
                 template = "{others=} is about the other terms of a treatment; pass {treatment=}."
                 raise InputError("needless option", template, others="estimate")
-            refuse_entangled(self._roles, self.specification.fixed_effects)
+            refuse_entangled(self._roles, self.specification.fixed_effects, sample, options)
             sample = sample.controlling(chosen)
         else:
             if self.contrast and self.contrast.mixes_arms:
@@ -187,10 +187,10 @@ class Model:
             self._roles = Roles(tested, [], others) if self._panel else Roles(tested, others, [])
         return {name: weight for name, weight in zip(named.names, weights, strict=True) if weight}
 
-    def _rewrite(self, text: str, by_name: dict[str, float]) -> Contrast:
+    def _rewrite(self, text: str, by_name: dict[str, float]) -> Rewritten:
         weights = np.zeros(len(self.pooled.x))
         weights[list(map(self._position, by_name))] = list(by_name.values())
-        contrast = Contrast(text, weights, self.pooled, self.terms)
+        contrast = Rewritten(text, weights, self.pooled, self.terms)
         is_one_group = contrast.moves_a_base and abs(weights[contrast.position]) == 1
         if self.options.effect == "ratio" and not (is_one_group and self.terms):
             raise InputError(

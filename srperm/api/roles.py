@@ -3,9 +3,12 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
+from srperm.designs.stratified.advice import as_regression
 from srperm.inputs.formula.specification import Specification, find_terms
 from srperm.inputs.formula.tree import Term
+from srperm.inputs.sample import Sample
 from srperm.notes import InputError, remedy
+from srperm.options import Options
 from srperm.words import in_formula, nearest
 
 
@@ -88,7 +91,9 @@ def refuse_mixed(roles: Roles, treatment: Sequence[str], is_shared: Callable[[st
             )  # fmt: skip
 
 
-def refuse_entangled(roles: Roles, fixed_effects: list[Term]) -> None:
+def refuse_entangled(
+    roles: Roles, fixed_effects: list[Term], sample: Sample, options: Options
+) -> None:
     """Refuse tested terms that cannot be permuted within the strata of the controls."""
     absorbed = {name for effect in fixed_effects for name in effect.columns}
     for term in roles.permuted:
@@ -102,6 +107,9 @@ def refuse_entangled(roles: Roles, fixed_effects: list[Term]) -> None:
                     "entangled terms",
                     "the control {z} is built from the tested term {x}, so nothing can be "
                     "permuted: {x} cannot be rearranged while {z} stays fixed{remedies}.",
-                    remedies=[remedy(how, treatment=term.columns, **labels)],
+                    remedies=[
+                        *as_regression(sample, options),
+                        remedy(how, treatment=term.columns, **labels),
+                    ],
                     **labels,
                 )

@@ -9,6 +9,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 
 import srperm
 
@@ -57,11 +58,13 @@ def assert_works(fit):
 @pytest.mark.parametrize(
     ("formula", "options", "cause", "remedies"),
     [
-        ("y ~ t + age", {"test": "t"}, "control age.*randomized", ["treatment", "method"]),
-        ("y ~ t * old", {"test": "t"}, "built from the tested term.*randomized", ["treatment"]),
-        ("y ~ t * age", {"test": "t"}, "built from the tested term", ["treatment"]),
-        ("y ~ t * b", {"test": "t:b"}, "randomized", ["treatment"]),
-        ("y ~ t + old | district", {"test": "t", "clusters": "village"}, "spans", ["treatment"]),
+        ("y ~ t + age", {"test": "t"}, "control age.*randomized", ["method", "treatment", "method"]),
+        ("y ~ t * old", {"test": "t"}, "built from the tested term.*randomized", ["method", "treatment"]),
+        ("y ~ t * age", {"test": "t"}, "built from the tested term", ["method", "treatment"]),
+        ("y ~ t * b", {"test": "t:b"}, "randomized", ["method", "treatment"]),
+        ("y ~ t + old | district", {"test": "t", "clusters": "village"}, "spans", ["method", "treatment"]),
+        ("y ~ b", {"clusters": "village"}, "varies inside.*randomized within", ["method"]),
+        ("y ~ b", {"clusters": "district"}, "varies inside.*make them strata", []),
         ("y ~ t | district + old", {"treatment": "t"}, "several fixed effects", ["strata"]),
         ("y ~ t | pair", {"method": "sr-asymptotic"}, "strata are small, with 2 rows", ["method"]),
         ("y ~ I(t * b)", {"treatment": "t"}, "mixes the treatment", ["treatment"]),
@@ -73,6 +76,26 @@ def test_each_option_that_is_offered_works(trial, formula, options, cause, remed
     assert [next(iter(remedy)) for remedy in offered(message)] == remedies
     for remedy in offered(message):
         assert_works(srperm.from_formula(formula, trial, rng=0, **options | remedy))
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("y ~ t + age", {"test": "t"}),
+        ("y ~ win * age", {"test": "win"}),
+        ("y ~ b + age", {"test": "b", "clusters": "village"}),
+        ("y ~ b + age", {"treatment": "b", "clusters": "village"}),
+    ],
+)
+def test_a_regression_that_cannot_be_permuted_is_led_to_its_own_coefficient(
+    trial, formula, options
+):
+    data = trial.assign(win=(trial["age"] > 0) * 1)
+    remedy = offered(said(srperm.from_formula, formula, data, **options))[0]
+    assert remedy == {"method": "half-sample"}
+    fit = srperm.from_formula(formula, data, rng=0, **options | remedy)
+    assert fit.estimate[0] == pytest.approx(smf.ols(formula, data).fit().params.iloc[1])
+    assert fit.estimate[0] in fit.confidence_set() and fit.confidence_set().is_bounded
 
 
 def test_arrays_are_told_to_move_a_continuous_control_to_the_covariates(trial):

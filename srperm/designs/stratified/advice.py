@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from srperm.arrays import Floats
 from srperm.designs.panel.advice import panel_call
 from srperm.designs.stratified.residualized import MOST_LOST
 from srperm.inputs.groups import Groups, crossed, one_group
 from srperm.inputs.sample import Sample
+from srperm.linear.blocks import can_halve
 from srperm.linear.regression import Regression
 from srperm.notes import InputError, Note, remedy
 from srperm.options import Options
@@ -21,13 +23,12 @@ def check_clusters(sample: Sample, strata: Groups, options: Options) -> None:
     leader = sample.clusters.first_rows()[codes]
     for name, values in zip(sample.assigned.names, sample.assigned.values, strict=True):
         if (varies := values != values[leader]).any():
-            how = panel_call(sample, options) or remedy("name its periods with {period=}")
             raise InputError(
                 "varies in a cluster",
                 "{name!r} varies inside cluster {cluster}, but clusters are permuted whole, so X "
                 "must be constant within each{remedies}.",
                 name=name, cluster=sample.cluster_ids.show(codes[varies.argmax()]),
-                remedies=[remedy("for a panel, {how}", how=how)],
+                remedies=_for_varying(sample, sample.clusters, values, options),
             )  # fmt: skip
     if (varies := strata.codes != strata.codes[leader]).any():
         raise InputError(
@@ -36,7 +37,8 @@ def check_clusters(sample: Sample, strata: Groups, options: Options) -> None:
             "within a cluster, and cluster ids must not repeat across strata{remedies}.",
             cluster=sample.cluster_ids.show(codes[varies.argmax()]),
             controls=sample.control_names,
-            remedies=_for_split_cluster(sample, sample.clusters, options),
+            remedies=as_regression(sample, options)
+            + _for_split_cluster(sample, sample.clusters, options),
         )
 
 
@@ -93,6 +95,32 @@ def ask_for_strata(sample: Sample, effects: tuple[str, ...], options: Options) -
     )
 
 
+def as_regression(sample: Sample, options: Options) -> list[Note]:
+    """The method that tests the regression as it stands, if one does."""
+    asked = ("statistic", "effect", "estimand", "sampler", "randomized", "n_bins")
+    is_plain = all(getattr(options, name) == getattr(Options, name) for name in asked)
+    if not (is_plain and "method" in options.accepted and _is_identified(sample)):
+        return []
+    if can_halve(sample):
+        how = "use {method=}, which takes any regression and keeps a guarantee in finite samples"
+        return [remedy(how, method="half-sample")]
+    n_units = sample.n_clusters or sample.n_obs  # The least p-value is 2 in 2^n_units.
+    if sample.endog is None and len(sample.x) == 1 and n_units >= 6:
+        return [remedy("use {method=}, which is valid in large samples", method="wild")]
+    return []
+
+
+def _for_varying(sample: Sample, clusters: Groups, x: Floats, options: Options) -> list[Note]:
+    if call := panel_call(sample, options):
+        return [remedy("for a panel, {call}", call=call)]
+    how = "if rows were randomized within these groups, make them strata and leave {--clusters} out"
+    order = clusters.codes.argsort(kind="stable")
+    changes = (np.diff(x[order]) != 0) & (np.diff(clusters.codes[order]) == 0)
+    if np.bincount(clusters.codes[order][1:], changes).max() <= 1 < sample.n_obs // clusters.count:
+        how = "if a cluster's rows are its periods, name those with {period=}"
+    return [*as_regression(sample, options), remedy(how)]
+
+
 def _for_shortage(sample: Sample, n_rows: int, options: Options) -> list[Note]:
     labels = crossed(sample.factors, sample.n_obs)
     is_for_controls = sample.controls and _free_rows(sample, labels) > n_rows
@@ -101,12 +129,14 @@ def _for_shortage(sample: Sample, n_rows: int, options: Options) -> list[Note]:
     if call := panel_call(sample, options):
         how = "this looks like a panel, so to permute whole treatment paths {call}"
         return [remedy(how, call=call)]
-    remedies = []
+    is_observed = not (options.treatment or sample.covariates)
+    has_cells = sample.controls or len(sample.factors) > 1
+    remedies = as_regression(sample, options) if is_observed and has_cells else []
     if is_for_controls:
         if _keeps_information(sample):
             remedies.append(_as_covariates(sample, [c.name for c in sample.controls], options))
             if "method" in options.accepted and any(c.count > 2 for c in _controls(sample)):
-                how = "for an approximate test without that, use {method=}"
+                how = "for an approximate permutation test, use {method=}"
                 remedies.append(remedy(how, method="sr-approx"))
     elif len(sample.factors) > 1 or (sample.factors and n_rows):
         coarser = [f for f in sample.factors if _free_rows(sample, f) > n_rows]
@@ -141,13 +171,17 @@ def _free_rows(sample: Sample, strata: Groups) -> int:
     return int(strata.sizes()[varies].sum())
 
 
-def _keeps_information(sample: Sample) -> bool:
-    """Whether X is more than a linear function of the controls, and none is built from it."""
+def _is_identified(sample: Sample) -> bool:
     try:
         Regression(sample)
     except ValueError:
         return False
-    return not any(
+    return True
+
+
+def _keeps_information(sample: Sample) -> bool:
+    """Whether X is more than a linear function of the controls, and none is built from it."""
+    return _is_identified(sample) and not any(
         control.count <= sample.n_obs / 4 and _free_rows(sample, control) == 0
         for control in _controls(sample)
     )
