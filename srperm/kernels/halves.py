@@ -75,52 +75,62 @@ def _transform(records: Floats, labels: Ints, first: int, out: Floats) -> None:
 
 
 @kernel
-def _partial_out(row: Floats, error: float, triangle: Floats, errors: Floats) -> None:
-    """Take one column out of the later ones, unless nothing but its rounding `error` is left of it.
+def _partial_out(
+    row: Floats, error: Floats, triangle: Floats, errors: Floats, room: Floats
+) -> None:
+    """Take one column out of the later ones, in the halves where it is more than its `error`.
 
     `row` has its products with itself and with them. Overwrites their `triangle` and `errors`.
     """
-    if row[0] <= error:
-        return
-    at, inverse = 0, 1.0 / row[0]
-    for j in range(errors.size):
-        slope, width = row[1 + j] * inverse, errors.size - j
-        _add_multiple(triangle[at : at + width], -slope, row[1 + j :])
-        errors[j] += slope * slope * error
-        at += width
+    inverse, slope, at = room[0], room[1], 0
+    for h in range(slope.size):
+        inverse[h] = 1.0 / row[0, h] if row[0, h] > error[h] else 0.0
+    for j in range(errors.shape[0]):
+        for h in range(slope.size):
+            slope[h] = row[1 + j, h] * inverse[h]
+            errors[j, h] += slope[h] * slope[h] * error[h]
+        for i in range(j, errors.shape[0]):
+            out, products = triangle[at], row[1 + i]
+            for h in range(slope.size):
+                out[h] -= slope[h] * products[h]
+            at += 1
 
 
 @kernel
 def fit_halves(
-    records: Floats, labels: Ints, total: Floats, rounding: Floats, first: int,
-    differences: Floats, half: Floats, products: Floats, errors: Floats, n_controls: int,
+    records: Floats, labels: Ints, total: Floats, rounding: Floats, first: int, n_controls: int,
+    differences: Floats, halves: Floats, errors: Floats, room: Floats, out: Floats,
 ) -> None:  # fmt: skip
     """Partial the fixed effect and the first `n_controls` columns out of each half on its own.
 
-    Overwrites `products` (members, 2, entries) with the triangle of the other columns, in the plus
-    and the minus half, and `errors` (members, 2, q) with the error of each column's square.
-    `rounding` is that error in a record, for a dummy and then for each column. `differences`
-    (block, record) and `half` are room to work in.
+    Overwrites `out`, which has a column for the plus and then the minus half of each member from
+    `first` on. It gets the triangle of the other columns, then the error of each one's square.
+    `rounding` is that error in a record, for a dummy and then for each column.
+
+    The rest is room to work in: `differences` (block, record), and for the halves that are fitted
+    side by side, `halves` (record, halves), `errors` (1 + q, halves) and `room` (2, halves).
     """
-    block, q = differences.shape[0], errors.shape[2]
-    for member in range(products.shape[0]):
+    block, q, lanes = differences.shape[0], errors.shape[0] - 1, halves.shape[1]
+    for member in range(0, out.shape[1] // 2, lanes // 2):
         if member % block == 0:
             _transform(records, labels, first + member, differences)
-        difference = differences[member % block]
-        for side in range(2):
-            sign, error, out = 1.0 - 2.0 * side, errors[member, side], products[member, side]
-            for i in range(half.size):
-                half[i] = 0.5 * (total[i] + sign * difference[i])
-            for j in range(q):
-                error[j] = rounding[1 + j]
-            at = half.size - q * (q + 1) // 2
-            for level in range(0, at, q + 1):
-                _partial_out(half[level:], rounding[0], half[at:], error)
-            for j in range(n_controls):
-                _partial_out(half[at:], error[j], half[at + q - j :], error[j + 1 :])
-                at += q - j
-            for i in range(out.size):
-                out[i] = half[at + i]
+        own = differences[member % block :]
+        for i in range(total.size):
+            for j in range(lanes // 2):
+                halves[i, 2 * j] = 0.5 * (total[i] + own[j, i])
+                halves[i, 2 * j + 1] = 0.5 * (total[i] - own[j, i])
+        for j in range(q + 1):
+            errors[j] = rounding[j]
+        at = total.size - q * (q + 1) // 2
+        for level in range(0, at, q + 1):
+            _partial_out(halves[level:], errors[0], halves[at:], errors[1:], room)
+        for j in range(n_controls):
+            _partial_out(halves[at:], errors[1 + j], halves[at + q - j :], errors[2 + j :], room)
+            at += q - j
+        for i in range(out.shape[0]):
+            kept = halves[at + i] if at + i < total.size else errors[q + 1 + i - out.shape[0]]
+            for h in range(lanes):
+                out[i, 2 * member + h] = kept[h]
 
 
 @kernel

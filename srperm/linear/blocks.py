@@ -104,6 +104,8 @@ def _choose_units(sample: Sample) -> tuple[Groups | None, str | None]:
 
 def _name_of(factor: Groups, sample: Sample) -> str:
     names = sample.control_names[len(sample.controls) :]
+    if len(names) != len(sample.factors):  # A design has put its own effects in their place.
+        names = ()
     named = [
         *zip(sample.factors, names, strict=False),
         *zip(sample.covariates.factors, sample.covariates.factor_names, strict=False),

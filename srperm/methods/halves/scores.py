@@ -28,7 +28,7 @@ def reduction_for(k: int, mix: Floats, rounding: Rounding) -> Reduction:
 
 def _lines(mix: Floats, rounding: Rounding, halves: Halves) -> Floats:
     """Then for each half: whether it can estimate β, a and b, and their errors."""
-    products = halves.products[:, :, 0].T
+    products = halves.products[0].transpose(0, 2, 1)
     square, (a, b) = products[0], (mix[:, :, np.newaxis, np.newaxis] * products).sum(axis=1)
     root = np.sqrt(np.maximum(square, 0.0))
     in_a, in_b = (halves.noise.T + root * error for error in rounding[1::-1])
@@ -40,10 +40,11 @@ def _lines(mix: Floats, rounding: Rounding, halves: Halves) -> Floats:
 
 def _forms(mix: Floats, rounding: Rounding, halves: Halves) -> Floats:
     """Then whether the halves share a direction, and s₊'(A₊ + A₋)⁺s₋ as a form in (1, -δ)."""
-    k, noise = halves.products.shape[2], halves.noise.sum(axis=1)
-    values, vectors = np.linalg.eigh(halves.products[..., :k].sum(axis=1))
+    k, noise = len(halves.products), halves.noise.sum(axis=1)
+    products = np.ascontiguousarray(halves.products.transpose(3, 2, 0, 1))
+    values, vectors = np.linalg.eigh(products[..., :k].sum(axis=0))
     scales = np.where(values > k * noise[:, np.newaxis], values, np.inf) ** -0.5
-    whitened = np.einsum("mij,mhit->hmjt", vectors * scales[:, np.newaxis], halves.products)
+    whitened = np.einsum("mij,hmit->hmjt", vectors * scales[:, np.newaxis], products)
     noise = k * noise * scales.max(axis=1)
     shared = np.einsum("mjt,mjt->m", whitened[0, ..., :k], whitened[1, ..., :k])
     is_able = shared > 2 * noise

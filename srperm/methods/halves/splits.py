@@ -20,6 +20,7 @@ from srperm.runtime.runner import Runner, Task, progress_bar
 
 _RECORD_ENTRIES = 2**23  # What the records may hold, beyond the size of the data.
 _GATHERED_ENTRIES = 2**18
+_TOGETHER = 16  # The members whose halves are fitted side by side.
 _BLOCKS = 16  # Each folds all the records once, which is about the cost of the transform.
 
 
@@ -44,7 +45,7 @@ class Splits:
 class Halves(NamedTuple):
     """What the controls leave, in the plus and the minus half of some members."""
 
-    products: Floats  # (members, 2, X, the basis from X on)
+    products: Floats  # (X, the basis from X on, members, 2)
     noise: Floats  # (members, 2): their rounding error.
 
 
@@ -182,28 +183,26 @@ class HalfFits:
     @property
     def block(self) -> int:
         """The members of one transform. It fixes the order of sums, so threads have no say."""
-        return min(1 << (max(self.labels.size // _BLOCKS, 16) - 1).bit_length(), self.size)
+        return min(1 << (max(self.labels.size // _BLOCKS, _TOGETHER) - 1).bit_length(), self.size)
 
     @property
     def seconds_each(self) -> float:
         """Roughly the time for one member."""
         joint = 0.0 if self.k == 1 else 2e-6 + 2e-7 * self.k**2
-        return joint + self.total.size * (1.5e-8 + 1e-10 * self.rounding.size)
+        return joint + self.total.size * (5e-9 + 2e-10 * self.rounding.size)
 
     def __call__(self, first: int, stop: int) -> Floats:
-        q, k, width = self.rounding.size - 1, self.k, self.total.size
+        q, width, lanes = self.rounding.size - 1, self.total.size, 2 * min(self.block, _TOGETHER)
         left = q - self.n_controls
         upper = np.triu_indices(left)
-        products, errors = (
-            np.empty((stop - first, 2, upper[0].size)),
-            np.empty((stop - first, 2, q)),
-        )
+        out = np.empty((upper[0].size + left, 2 * (stop - first)))
         fit_halves(
-            self.records, self.labels, self.total, self.rounding, first,
-            np.empty((self.block, width)), np.empty(width), products, errors, self.n_controls,
+            self.records, self.labels, self.total, self.rounding, first, self.n_controls,
+            np.empty((self.block, width)), np.empty((width, lanes)), np.empty((1 + q, lanes)),
+            np.empty((2, lanes)), out,
         )  # fmt: skip
+        products, errors = np.split(out.reshape(len(out), -1, 2), [-left])
         places = np.empty((left, left), np.intp)
         places[upper] = places.T[upper] = np.arange(upper[0].size)
-        errors = errors[..., -left:].transpose(2, 0, 1).copy()
-        noise = np.sqrt(errors[:k].max(axis=0) * errors.sum(axis=0))
-        return self.reduction.reduce(Halves(products.take(places[:k], axis=2), noise))
+        noise = np.sqrt(errors[: self.k].max(axis=0) * errors.sum(axis=0))
+        return self.reduction.reduce(Halves(products[places[: self.k]], noise))
