@@ -13,6 +13,8 @@ import statsmodels.formula.api as smf
 
 import srperm
 
+EITHER = ["method", "treatment"]  # The remedies for an observed X, and for a randomized one.
+
 
 @pytest.fixture(scope="module")
 def trial():
@@ -58,11 +60,11 @@ def assert_works(fit):
 @pytest.mark.parametrize(
     ("formula", "options", "cause", "remedies"),
     [
-        ("y ~ t + age", {"test": "t"}, "control age.*randomized", ["method", "treatment", "method"]),
-        ("y ~ t * old", {"test": "t"}, "built from the tested term.*randomized", ["method", "treatment"]),
-        ("y ~ t * age", {"test": "t"}, "built from the tested term", ["method", "treatment"]),
-        ("y ~ t * b", {"test": "t:b"}, "randomized", ["method", "treatment"]),
-        ("y ~ t + old | district", {"test": "t", "clusters": "village"}, "spans", ["method", "treatment"]),
+        ("y ~ t + age", {"test": "t"}, "control age.*randomized", [*EITHER, "method"]),
+        ("y ~ t * old", {"test": "t"}, "built from the tested term.*randomized", EITHER),
+        ("y ~ t * age", {"test": "t"}, "built from the tested term", EITHER),
+        ("y ~ t * b", {"test": "t:b"}, "randomized", EITHER),
+        ("y ~ t + old | district", {"test": "t", "clusters": "village"}, "spans", EITHER),
         ("y ~ b", {"clusters": "village"}, "varies inside.*randomized within", ["method"]),
         ("y ~ b", {"clusters": "district"}, "varies inside.*make them strata", []),
         ("y ~ t | district + old", {"treatment": "t"}, "several fixed effects", ["strata"]),

@@ -26,7 +26,10 @@ def tied_family(seed, n_outcomes, **kind):
 def equal_tailed_step_down(tables):
     """Own and adjusted p-values, from each outcome's exact signed statistics."""
     size = len(tables[0])
-    tails = [np.minimum(*(rankdata(sign * np.array(t, float), "max") for sign in (1, -1))) for t in tables]
+    tails = [
+        np.minimum(*(rankdata(sign * np.array(t, float), "max") for sign in (1, -1)))
+        for t in tables
+    ]
     counts = [[min(2 * tail, size) for tail in row] for row in tails]
     adjusted = naive.step_down([[-count for count in row] for row in counts])
     own = [row[0] / size for row in counts]
