@@ -81,12 +81,12 @@ class Curve:
         deltas, tolerances, floors = self._locate(nulls)
         return np.where(tolerances < 1, self._observed(deltas, floors, side), 0.0)
 
-    def bars(self, nulls: Floats) -> Floats:
-        """What a member must reach at each null to count in the two-sided p-value."""
+    def bars(self, nulls: Floats, side: int) -> Floats:
+        """What a member must reach at each null to count in the p-value."""
         deltas, tolerances, floors = self._locate(nulls)
-        return bar(self._observed(deltas, floors, 0), tolerances, False)
+        return bar(self._observed(deltas, floors, side), tolerances, False)
 
-    def peaks(self) -> Floats:
+    def peaks(self, side: int = 0) -> Floats:
         """For one tested column, a value that each member's statistic exceeds at no null."""
         a, b, c, d, f = self.table
         determinant = c * f - d * d
@@ -94,6 +94,8 @@ class Curve:
         is_safe = (determinant > 1e-6 * c * f) & (c > 0)
         top = a * a * f - 2 * a * b * d + b * b * c
         peaks = np.divide(top, determinant, out=np.full(self.size, np.inf), where=is_safe)
+        if side:  # Where the peak is on the other side, this side's highest is a limit, ±b/√f.
+            np.divide(b * b, f, out=peaks, where=is_safe & (side * (a * f - b * d) < 0))
         return peaks * (1 + 1e-6) + 1e-9
 
     def counts(self, nulls: Floats, side: int, strict: bool, runner: Runner) -> Ints:

@@ -50,28 +50,33 @@ class Rule:
 
 def invert(curve: Curve, rule: Rule, side: int) -> list[Interval]:
     """The nulls that `rule` accepts."""
-    if curve.k == 1 and side == 0 and curve.size >= MEMBERS_TO_SCREEN:
+    if curve.k == 1 and curve.size >= MEMBERS_TO_SCREEN:
         # Most members never rise as high as the critical value. Leaving them out changes no count
         # where the observed statistic is above their peaks, and only lowers the others.
-        peaks = curve.peaks()[1:]
-        cutoff = float(np.quantile(peaks, 1 - rule.alpha**0.4, method="lower"))
+        peaks = curve.peaks(side)[1:]
+        # One side's peaks are those of half the members, and its critical value that of 2α.
+        share = min(2 * rule.alpha, 1) ** 0.4 * 0.7 if side else rule.alpha**0.4
+        place = int((1 - share) * (peaks.size - 1))
+        cutoff = float(np.partition(peaks, place)[place])
         intervals = _bisect(curve.subset(1 + np.flatnonzero(peaks > cutoff)), rule, side)
-        if _lowest_bar_outside(curve, intervals) > cutoff:
+        if _lowest_bar_outside(curve, intervals, side) > cutoff:
             return intervals
     return _bisect(curve, rule, side)
 
 
-def _lowest_bar_outside(curve: Curve, intervals: list[Interval]) -> float:
+def _lowest_bar_outside(curve: Curve, intervals: list[Interval], side: int) -> float:
     """A lower bound on what a member must reach at any rejected null.
 
-    The observed statistic has one minimum, where its score is zero, so the rest is in the ends.
+    The observed statistic's size is least where its score is zero, so the rest is in the ends.
     """
     a, b = curve.table[:2, 0]
     zero = curve.coordinates.nulls(np.clip([a / b if b else 0.0], -HORIZON, HORIZON))[0]
     if not any(low <= zero <= high for low, high in intervals):
         return 0.0
-    nulls = np.clip([*ends_of_line(curve), *np.ravel(intervals)], *ends_of_line(curve))
-    return float(curve.bars(nulls[:, np.newaxis]).min())
+    edges = [-math.inf, *np.ravel(intervals), math.inf]
+    rejected = [pair for pair in zip(edges[::2], edges[1::2], strict=True) if pair[0] < pair[1]]
+    nulls = np.clip(np.reshape(rejected, (-1, 1)), *ends_of_line(curve))
+    return float(curve.bars(nulls, side).min(initial=math.inf))
 
 
 def _bisect(curve: Curve, rule: Rule, side: int) -> list[Interval]:
