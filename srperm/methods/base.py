@@ -12,7 +12,7 @@ from srperm.designs.reference import Reference, uniform_draw
 from srperm.inputs.sample import Sample
 from srperm.linear.regression import Regression
 from srperm.linear.variance import standard_error
-from srperm.notes import Note, warn
+from srperm.notes import Note, remedy, warn
 from srperm.options import Options
 from srperm.statistics.base import Statistic
 from srperm.statistics.inversion import Rule
@@ -171,6 +171,9 @@ class AnalyticMethod(Method):
 DRAWN = frozenset(
     {"randomized", "executor", "shuffle", "pooled", "shared"}
 )  # Any can honour these.
+# Of the most extreme members, 52 to 67% had one sign with normal outcomes, and over 95% with rare
+# or lognormal ones and a tenth treated.
+_LOPSIDED, _ENOUGH_EXTREMES = 0.9, 20
 
 
 class CountedMethod(Method):
@@ -218,6 +221,23 @@ class CountedMethod(Method):
             null_distribution=values,
             pvalue_se=self.statistic.standard_error(at_least / rule.size, null),
             reject_probability=rule.reject_probability(at_least, above),
+            caution=None if side else self._lopsided(null, rule),
+        )
+
+    def _lopsided(self, null: Floats, rule: Rule) -> Note | None:
+        """A warning if the two-sided test spends nearly all of its level on one side."""
+        if not self.uses_design or rule.most_extreme < _ENOUGH_EXTREMES:
+            return None
+        if (share := self.statistic.lopsidedness(null, rule.most_extreme)) < _LOPSIDED:
+            return None
+        return Note(
+            "lopsided",
+            "the reference set for {outcome} is lopsided, as with a rare or skewed outcome and "
+            "unequal arms: {share:.0%} of its most extreme arrangements lie on one side, so the "
+            "test can miss a large effect on the other{remedies}.",
+            outcome=self.sample.y.names,
+            share=share,
+            remedies=[remedy("use {alternative=}, which is as exact", alternative="equal-tailed")],
         )
 
     def pvalues(self, nulls: Floats, side: int) -> Floats:
