@@ -13,6 +13,7 @@ from srperm.kernels.statistic import Rounding
 from srperm.linear.algebra import length
 from srperm.linear.regression import Regression
 from srperm.methods.base import CountedMethod, Verdict
+from srperm.methods.tails import EqualTails
 from srperm.notes import Note
 from srperm.options import Options
 from srperm.statistics.inversion import Rule
@@ -92,8 +93,4 @@ class SignFlips(CountedMethod):
         )
 
     def intervals(self, alpha: float, side: int) -> list[Interval]:
-        if side:
-            return super().intervals(alpha, side)
-        above, below = self.intervals(alpha / 2, 1), self.intervals(alpha / 2, -1)
-        overlaps = [(max(a, c), min(b, d)) for a, b in above for c, d in below]
-        return [(low, high) for low, high in overlaps if low <= high]
+        return (super() if side else EqualTails(self)).intervals(alpha, side)

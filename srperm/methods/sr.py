@@ -167,4 +167,5 @@ class AsymptoticRandomization(AnalyticMethod):
 
     def intervals(self, alpha: float, side: int) -> list[Interval]:
         knots = scan_knots(self._statistic.curve)
-        return invert_between(lambda nulls: self.accepts(nulls[:, np.newaxis], alpha, side), knots)
+        found = invert_between(lambda nulls: self.accepts(nulls[:, np.newaxis], alpha, side), knots)
+        return self._statistic.without_dust(found)

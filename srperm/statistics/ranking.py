@@ -50,7 +50,7 @@ class Ranking:
         self.unit = _typical(first) / self._slope_size  # Of the null.
         # Further out, the rounding of β₀s would tie rows that differ only in their outcome.
         self._horizons = [
-            HORIZON * (float(np.abs(r.values).max()) or 1.0) / self._slope_size
+            HORIZON * max(float(np.abs(r.values).max()), _typical(r)) / self._slope_size
             for r in self._outcomes
         ]
         self.horizon = self._horizons[0]

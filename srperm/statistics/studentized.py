@@ -1,5 +1,6 @@
 """The paper's statistic: W = (Σ x̃e)' (Σ x̃x̃'e²)⁺ (Σ x̃e), or for one side its signed root."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Self
 
@@ -37,6 +38,8 @@ class Studentized(Statistic):
         self.k, self.m = reference.k, len(self.residuals.e) - 1
         check_table_size(table_height(self.k, 1), reference.size)
         self._curve: Curve | None = None
+        if self._has_nothing_to_explain():
+            self.estimate = 0.0 * np.abs(self.estimate)
 
     @classmethod
     def of(cls, design: Design, sample: Sample, runner: Runner) -> Self:
@@ -70,7 +73,16 @@ class Studentized(Statistic):
         return np.array([distribution.count(strict) for distribution in self._direct(nulls)])
 
     def intervals(self, rule: Rule, side: int) -> list[Interval]:
-        return invert(self.curve, rule, side)
+        return self.without_dust(invert(self.curve, rule, side))
+
+    def without_dust(self, intervals: list[Interval]) -> list[Interval]:
+        """The set, with 0 for an end that a constant outcome's rounding alone keeps from 0."""
+        if not self._has_nothing_to_explain():
+            return intervals
+        return [
+            (a if math.isinf(a) else 0.0, b if math.isinf(b) else 0.0) if a <= 0 <= b else (a, b)
+            for a, b in intervals
+        ]
 
     def observed(self, nulls: Floats, side: int) -> Floats:
         """The observed statistic at each null."""
@@ -92,6 +104,13 @@ class Studentized(Statistic):
         least = bar(np.partition(sizes, -n_extreme)[-n_extreme], signed.tolerance, False)
         share = float(np.mean(values[sizes >= least] > 0))
         return max(share, 1 - share) if least > 0 else 0.0
+
+    def _has_nothing_to_explain(self) -> bool:
+        """Whether the controls fit the outcome perfectly, so that no test changes but at 0."""
+        at = self.residuals.coordinates
+        if self.m > 1 or at.rounding.residual_length:
+            return False
+        return bool(abs(at.deltas(np.zeros((1, 1)))[0, 0]) <= at.rounding.in_residual)
 
     def _curve_from(self, table: Floats) -> Curve:
         return Curve(table, self.k, self.residuals.coordinates)
