@@ -31,9 +31,8 @@ class ComparisonReport(Report):
         return facts | {"methods": self.frame.reset_index().to_dict("records")}
 
     def _records(self) -> list[dict[str, Any]]:
-        facts = {
-            name: self.frame.attrs[name] for name in ("term", "level", "n_obs", "n_dropped", "seed")
-        }
+        names = ("term", "level", "n_obs", "n_dropped", "seed", "n_excluded")
+        facts = {name: self.frame.attrs[name] for name in names}
         return [record | facts for record in self._contents()["methods"]]
 
     def _page(self) -> Page:
@@ -50,9 +49,10 @@ class ComparisonReport(Report):
 
         rows = [Row(r["method"], [*entries(r), r["note"]]) for r in records]
         rows += [Row("", ["", "", "", sentence(note)]) for note in facts.get("notes", ())]
+        excluded = f"{facts['n_excluded']:,} outside the subset, " if facts["n_excluded"] else ""
         title = (
             f"{facts['outcome']} on {facts['term']}: {plural(facts['n_obs'], 'row')}, "
-            f"{facts['n_dropped']:,} dropped for missing values, seed {facts['seed']}"
+            f"{excluded}{facts['n_dropped']:,} dropped for missing values, seed {facts['seed']}"
         )
         header = ("method", "estimate", "p-value", f"{format_level(facts['level'])} set", "note")
         return Page(title, {"": rows}, [[h] for h in header], is_prose=True)
