@@ -138,6 +138,16 @@ class FixedEffects:
         ]
         return sparse.block_array(blocks, format="csr")
 
+    def _gram(self) -> Floats:
+        """The Gram matrix of the demeaned dummies. A panel's cells are too full to keep sparse."""
+        main, (other, *more) = self.main, self.others
+        if more or main.count * other.count > 2 * main.codes.size:
+            return np.asarray((self._raw_gram - self._crosses.T @ self._means).toarray())
+        cells = main.codes * np.int64(other.count) + other.codes
+        crosses = np.bincount(cells, self.weights, main.count * other.count).reshape(main.count, -1)
+        crosses = crosses * np.sqrt(self._shares)[:, np.newaxis]
+        return np.asarray(np.diag(self._totals(other)) - np.einsum("gi,gj->ij", crosses, crosses))
+
     @cached_property
     def _root(self) -> Floats:
         """The demeaned dummies times this are an orthonormal basis of their span."""
@@ -146,9 +156,8 @@ class FixedEffects:
                 f"the label columns other than the largest have {self._n_levels:,} levels "
                 f"together, past the limit of {MAX_DENSE_LEVELS:,} for this method."
             )
-        gram = (self._raw_gram - self._crosses.T @ self._means).toarray()
-        scale = np.sqrt(_reciprocal(self._raw_gram.diagonal()))
-        values, vectors = np.linalg.eigh(gram * scale * scale[:, np.newaxis])
+        scale = np.sqrt(_reciprocal(np.concatenate(list(map(self._totals, self.others)))))
+        values, vectors = np.linalg.eigh(self._gram() * scale * scale[:, np.newaxis])
         kept = values > 1e-10
         return np.asarray(scale[:, np.newaxis] * vectors[:, kept] / np.sqrt(values[kept]))
 
