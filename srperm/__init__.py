@@ -2,6 +2,7 @@
 
 from srperm import datasets
 from srperm.api.compare import compare
+from srperm.api.event_study import EventStudy, event_study
 from srperm.api.fit import Fit
 from srperm.api.functions import fit, from_formula
 from srperm.api.table import table
@@ -17,7 +18,7 @@ from srperm.runtime.executors import WorkerError
 __version__ = "0.2.0"
 
 __all__ = [
-    "ConfidenceRegion", "ConfidenceSet", "Diagnostics", "Fit", "HypothesisTest", "InferenceWarning",
-    "MultipleTests", "ResultsTable", "Summary", "WorkerError", "compare", "datasets", "fit",
-    "from_formula", "plot_comparison", "table", "westfall_young",
+    "ConfidenceRegion", "ConfidenceSet", "Diagnostics", "EventStudy", "Fit", "HypothesisTest",
+    "InferenceWarning", "MultipleTests", "ResultsTable", "Summary", "WorkerError", "compare",
+    "datasets", "event_study", "fit", "from_formula", "plot_comparison", "table", "westfall_young",
 ]  # fmt: skip

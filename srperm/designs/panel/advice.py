@@ -123,13 +123,18 @@ class Measure(NamedTuple):
     if_less: str  # and if they have less.
 
 
-def describe_unlike(sample: Sample, paths: Paths, in_order: SortedPaths) -> Note | None:
-    """A warning if few clusters are off the commonest path, and they differ from those on it."""
+def describe_unlike(
+    sample: Sample, paths: Paths, in_order: SortedPaths, averaged: bool = False
+) -> Note | None:
+    """A warning if few clusters are off the commonest path, and they differ from those on it.
+
+    `averaged` says that the test reads the cells' means, and not their totals.
+    """
     is_few, homes = in_order.is_unusual, in_order.homes
     n_few = int(np.count_nonzero(is_few))
     if n_few > FEW_CLUSTERS:
         return None
-    for noun, values, limit, if_more, if_less in _measures(sample, paths):
+    for noun, values, limit, if_more, if_less in _measures(sample, paths, averaged):
         values = values[in_order.clusters]
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios = values[is_few] / _medians(values, homes, ~is_few)[homes[is_few]]
@@ -143,13 +148,13 @@ def describe_unlike(sample: Sample, paths: Paths, in_order: SortedPaths) -> Note
             "only {n_few:#cluster is/clusters are} {apart}, and cluster {cluster} has {ratio:.3g} "
             "times the {noun} of a typical other one, so unless paths were assigned at random the "
             "test can {harm}.",
-            n_few=n_few, apart=_what_sets_apart(paths, in_order.clusters[~is_few]), noun=noun,
+            n_few=n_few, apart=what_sets_apart(paths, in_order), noun=noun,
             cluster=cluster, ratio=ratios[worst], harm=if_more if ratios[worst] > 1 else if_less,
         )  # fmt: skip
     return None
 
 
-def _measures(sample: Sample, paths: Paths) -> list[Measure]:
+def _measures(sample: Sample, paths: Paths, averaged: bool) -> list[Measure]:
     observed = paths.count(sample.observed)
     n_rows, n_cells = observed.sum(axis=1), np.count_nonzero(observed, axis=1)
     weights = sample.regression_weights
@@ -157,6 +162,7 @@ def _measures(sample: Sample, paths: Paths) -> list[Measure]:
     alike = "strata of clusters of similar size"
     large = f"reject far too often; use unweighted means of the cells, or {alike}"
     small = f"be far from its level; use {alike}"  # A small cluster's means are the noisiest.
+    large = small if averaged else large
     gaps = "be far from its level; keep the periods that all of them have"
     return [
         Measure("weight", totals / np.maximum(n_rows, 1), 1.5, large, small),
@@ -173,7 +179,8 @@ def _medians(values: Floats, homes: Ints, among: Bools) -> Floats:
     return (ranked[middle // 2] + ranked[(middle + 1) // 2]) / 2
 
 
-def _what_sets_apart(paths: Paths, others: Ints) -> str:
-    in_use = paths.in_use
+def what_sets_apart(paths: Paths, in_order: SortedPaths) -> str:
+    """How to speak of the clusters that are off their stratum's commonest path."""
+    in_use, others = paths.in_use, in_order.clusters[~in_order.is_unusual]
     are_untreated = (paths.x[others][in_use[others]] == paths.x[in_use].min()).all()
     return "treated" if are_untreated else "off the commonest path"

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from srperm.arrays import Floats
+from srperm.arrays import Array, Floats
 from srperm.designs.base import Design, Fact, Grounds, spell_share
-from srperm.designs.panel.advice import check_nested, describe_unlike
+from srperm.designs.panel.advice import FEW_CLUSTERS, check_nested, describe_unlike, what_sets_apart
 from srperm.designs.panel.paths import read_paths, sort_paths
 from srperm.designs.panel.plot import plot_paths
 from srperm.designs.panel.reference import PathShuffles
@@ -51,9 +51,8 @@ class Panel(Design):
                 name=name,
             )
         self.centred, self.x_error = x.ravel(), self.sorted.error
-        self.reference = PathShuffles(
-            layout, x, self.sorted.starts, options.n_permutations, options.seed
-        )
+        starts, size = self.sorted.starts, options.n_permutations
+        self.reference = PathShuffles(layout, starts, x[starts[:-1]], size, options.seed)
         self.n_uninformative_strata = self.strata.count - layout.sizes.size
         self.n_uninformative_rows = sample.n_obs - int(self.paths.rows[self.sorted.clusters].sum())
         self.resampled = Note(
@@ -109,6 +108,7 @@ class Panel(Design):
         return replace(sample, factors=(sample.clusters, times), period=None)
 
     def scoring(self, sample: Sample) -> Scoring:
+        sample = without_absorbed(sample, self._effects)
         adjustment = Adjustment(sample, self._effects)
         paths, clusters = self.paths, self.sorted.clusters
         scoring = AdjustedScoring(
@@ -132,35 +132,37 @@ class Panel(Design):
         return scoring
 
     def regression(self, sample: Sample) -> Regression:
-        return Regression(sample.absorbing(*self._effects))
+        return Regression(without_absorbed(sample, self._effects).absorbing(*self._effects))
 
     def grounds(self, sample: Sample) -> Grounds:
-        name = self.paths.name
+        sample = without_absorbed(sample, self._effects)
         fixed = "the covariates or " if sample.covariates else ""
-        text = (
-            f"Exact in finite samples if whole paths of {name} were assigned at random among the "
-            "clusters of each stratum, the null gives every row's effect, and the treatment does "
-            f"not affect {fixed}which rows are missing. Without random assignment it is exact only "
-            "if the clusters' error paths are exchangeable, in a balanced panel with equal weights "
-            "and cell sizes and no covariates"
+        sharp = (
+            f"Exact in finite samples if whole paths of {self.paths.name} were assigned at random "
+            "among the clusters of each stratum, the null gives every row's effect, and the "
+            f"treatment does not affect {fixed}which rows are missing."
         )
-        return Grounds("exact", text + ("." if self._is_even(sample) else ", which this is not."))
+        if sample.weights is not None:
+            sharp += " The weights must not depend on the treatment."
+        is_even, average, caveats = self._is_even(sample), None, [self._caveat_if_few()]
+        if is_even and sample.endog is None and self._is_one_contrast():
+            average = ", if many clusters follow each path, and only treated periods are affected"
+        else:
+            caveats.insert(0, "The set is for a constant effect, not for an average of several.")
+        caveats.append(
+            "Without random assignment it is exact only if the clusters' error paths are "
+            "exchangeable, in a balanced panel with equal weights and cell sizes and no covariates"
+            + ("." if is_even else ", which this is not.")
+        )
+        return Grounds("exact", sharp, average, " ".join(filter(None, caveats)))
 
     def facts(self, sample: Sample) -> list[Fact]:
         paths, periods = self.paths, self.paths.periods
-        n_paths = one_group(len(paths.x)).split_by(paths.x.T).count
+        n_periods = plural(np.unique(periods[periods >= 0]).size, "period")
+        n_paths = plural(one_group(len(paths.x)).split_by(paths.x.T).count, "distinct path")
         facts = [
-            (
-                "Panel",
-                f"{plural(np.unique(periods[periods >= 0]).size, 'period')} of {paths.period.name}"
-                f", with {plural(n_paths, 'distinct path')}",
-            ),
-            (
-                "Estimand",
-                "the coefficient with effects for clusters and for periods"
-                f"{' in each stratum' if self.strata.count > 1 else ''}. If the effect varies over "
-                "time or between clusters, it may give some of those effects negative weight.",
-            ),
+            ("Panel", f"{n_periods} of {paths.period.name}, with {n_paths}"),
+            *self._describe_estimate(),
         ]
         if n_filled := int(np.count_nonzero(paths.absent)):
             how = f"{paths.name} in {plural(n_filled, 'cell')} with no row"
@@ -174,6 +176,37 @@ class Panel(Design):
 
     def plot(self, sample: Sample, ax: Axes | None) -> Axes:
         return plot_paths(self.paths, self.paths.count(sample.observed) > 0, ax)
+
+    def _describe_estimate(self) -> list[Fact]:
+        within = " in each stratum" if self.strata.count > 1 else ""
+        text = f"the coefficient with effects for clusters and for periods{within}."
+        if not self._is_one_contrast():
+            text += (
+                " If the effect varies over time or between clusters, it may give some of those "
+                "effects negative weight."
+            )
+        return [("Estimand", text)]
+
+    def _is_one_contrast(self) -> bool:
+        """Whether each stratum has one path that is never on, and one that is on at times."""
+        x = self.paths.x[self.sorted.clusters[self.sorted.starts[:-1]]]
+        if (
+            not x.size
+            or len(x) != 2 * self.sorted.layout.sizes.size
+            or not np.isin(x, (0, 1)).all()
+        ):
+            return False
+        return bool((x.any(axis=1).reshape(-1, 2).sum(axis=1) == 1).all())
+
+    def _caveat_if_few(self) -> str:
+        n_few = int(self.sorted.layout.n_moved.sum())
+        if not 0 < n_few <= FEW_CLUSTERS:
+            return ""
+        apart = what_sets_apart(self.paths, self.sorted)
+        return (
+            f"With only {plural(n_few, 'cluster')} {apart}, it can reject too often if effects "
+            "vary, or if treated clusters are noisier than the rest."
+        )
 
     def _smallest_pvalue(self) -> str:
         log_ties, is_mirrored = self.sorted.log_ties()
@@ -216,3 +249,20 @@ class Panel(Design):
             f"the test is trivial (p = 1, and no null is rejected), since {cause}{{remedies}}.",
             name=name, controls=sample.control_names, remedies=remedies,
         )  # fmt: skip
+
+
+def without_absorbed(sample: Sample, effects: Sequence[Groups]) -> Sample:
+    """The sample less the covariates that one of `effects` absorbs, which change nothing."""
+
+    def matters(values: Array) -> bool:
+        return not any(effect.holds_constant(values) for effect in effects)
+
+    given = sample.covariates
+    kept = [j for j, factor in enumerate(given.factors) if matters(factor.codes)]
+    covariates = replace(
+        given,
+        numeric=tuple(column for column in given.numeric if matters(column.values)),
+        factors=tuple(given.factors[j] for j in kept),
+        factor_names=tuple(given.factor_names[j] for j in kept),
+    )
+    return replace(sample, covariates=covariates)

@@ -62,6 +62,14 @@ class Paths:
 
 def read_paths(sample: Sample) -> Paths:
     """The paths of a sample that has clusters, periods and one column of X."""
+    paths = lay_out_paths(sample)
+    if paths.absent.any():
+        _fill(paths)
+    return paths
+
+
+def lay_out_paths(sample: Sample) -> Paths:
+    """`read_paths`, with 0 for X in a cell that has no row."""
     clusters, ids, period = sample.clusters, sample.cluster_ids, sample.period
     assert clusters is not None and ids is not None and period is not None
     strata = Groups(sample.strata.codes[clusters.first_rows()], sample.strata.count)
@@ -86,8 +94,6 @@ def read_paths(sample: Sample) -> Paths:
             "has one value in each period; use the clusters that were assigned, and periods fine "
             "enough that the treatment is constant in each."
         )
-    if paths.absent.any():
-        _fill(paths)
     return paths
 
 

@@ -48,12 +48,12 @@ def test_x_that_differs_within_a_cell_is_refused():
         ((7, 3), {}, "leave open whether it was treated"),
         ((7, 1), {"X": np.arange(100) == 2}, "do more than switch on once"),
         ((7, 1), {"X": np.maximum(np.arange(100) - 97, 0)}, "do more than switch on once"),
-        ((7, 1), {"period": np.tile(list("0123"), 25)}, "labels with no order"),
+        ((7, 1), {"period": np.tile(list("abcd"), 25)}, "labels with no order"),
     ],
 )
 def test_a_cell_that_cannot_be_filled_is_named(cell, change, reason):
     data, lost = staggered(STARTS, 4) | change, np.arange(100) == 4 * cell[0] + cell[1]
-    named = f"cluster {cell[0]} has no row with 'X' for period '?{cell[1]}'?,.*{reason}"
+    named = f"cluster {cell[0]} has no row with 'X' for period ({cell[1]}|'b'),.*{reason}"
     with pytest.raises(ValueError, match=named + ".*a missing outcome"):
         srperm.fit(**rows_of(data, ~lost))
     fit = srperm.fit(**data | {"y": np.where(lost, np.nan, data["y"])}, missing="drop")
