@@ -14,26 +14,11 @@ from srperm.inputs.formula.conversions import (
     natural,
     text,
 )
-from srperm.inputs.formula.functions import categories, find_function, numeric, unlisted
-from srperm.inputs.formula.functions.numpy_calls import is_in, names
+from srperm.inputs.formula.functions import allowed, categories, find_function, numeric, unlisted
+from srperm.inputs.formula.functions.numpy_calls import is_in
 from srperm.inputs.formula.functions.unlisted import Held, blanked, from_pandas, to_pandas
+from srperm.inputs.formula.tree import TAKE_FUNCTIONS
 from srperm.inputs.formula.values import Basis, Numbers, Value, plain, truth
-
-_METHODS_BY_ROW = (
-    names("abs round clip between eq ne lt le gt ge add sub mul div truediv floordiv mod pow")
-    | names("map replace isin")
-    | names("lower upper title capitalize casefold strip lstrip rstrip len slice get", "str.")
-    | names("contains startswith endswith match fullmatch replace count isdigit zfill", "str.")
-    | names("year quarter month day hour weekday dayofweek dayofyear day_name month_name", "dt.")
-    | {"dt.strftime", "dt.normalize"}
-)
-_SUMMARIES = names("mean median std var min max sum prod count nunique quantile first last size")
-_METHODS_ACROSS_ROWS = _SUMMARIES | names(
-    "shift diff pct_change rank cumsum cumprod cummin cummax cumcount ngroup ffill bfill"
-    " interpolate duplicated transform"
-)
-_WINDOWS = names("groupby rolling expanding ewm")
-_LISTED = _METHODS_BY_ROW | _METHODS_ACROSS_ROWS | _WINDOWS
 
 
 def _astype(x: Value, dtype: str) -> Value:
@@ -70,17 +55,17 @@ def find_method(name: str) -> Callable[..., Value]:
     """The function for a method, which takes the column first."""
     if name in _OWN_METHODS:
         return _OWN_METHODS[name]
-    if name not in _LISTED and not unlisted.is_method(name):
+    if not allowed.is_method(name):
         raise ValueError(f"{name!r} is not among the functions and methods that a formula may call")
     return partial(_call_pandas, name)
 
 
 def _has_rule(name: str, x: Value, first: Value) -> bool:
     if name == "transform":
-        return _is_window(x) and isinstance(first, str) and first in _METHODS_ACROSS_ROWS
+        return _is_window(x) and isinstance(first, str) and first in allowed.METHODS_ACROSS_ROWS
     if isinstance(x, Held | Basis):
-        return _is_window(x) and name in _METHODS_ACROSS_ROWS
-    return name in _LISTED and (name != "map" or isinstance(first, dict))
+        return _is_window(x) and name in allowed.METHODS_ACROSS_ROWS
+    return name in allowed.METHODS and (name != "map" or isinstance(first, dict))
 
 
 def _is_window(x: Value) -> bool:
@@ -90,6 +75,11 @@ def _is_window(x: Value) -> bool:
 def _call_pandas(name: str, x: Value, /, *arguments: Value, **options: Value) -> Value:
     import pandas as pd
 
+    if (last := name.rpartition(".")[2]) in TAKE_FUNCTIONS:
+        # Without a first argument, pandas would take every keyword's value for a function's name.
+        first = arguments[0] if arguments else options.pop("func", options.pop("arg", None))
+        is_mapping = last == "map" and not isinstance(first, str)
+        arguments = (first if is_mapping else allowed.functions_named(first), *arguments[1:])
     if not _has_rule(name, x, arguments[0] if arguments else None):
         x = x if isinstance(x, Held) else _receiver(name, x, [])
         return unlisted.call_method(name, x, *arguments, **options)
@@ -99,14 +89,14 @@ def _call_pandas(name: str, x: Value, /, *arguments: Value, **options: Value) ->
     if callable(result):
         keywords = {key: to_pandas(value) for key, value in options.items()}
         result = result(*map(to_pandas, arguments), **keywords)
-    if name in _WINDOWS:
+    if name in allowed.WINDOWS:
         return Held(result, missing_in_any([x, *arguments]))
     if not isinstance(result, pd.Series):
         return plain(result)
-    if isinstance(x, Held) and name in _SUMMARIES and hasattr(x.item, "ngroups"):
+    if isinstance(x, Held) and name in allowed.SUMMARIES and hasattr(x.item, "ngroups"):
         raise ValueError(f"it gives one value for each group; write transform({name!r})")
     found = from_pandas(result)
-    if name not in _METHODS_BY_ROW or any(k != k for k in keys if isinstance(k, float)):
+    if name not in allowed.METHODS_BY_ROW or any(k != k for k in keys if isinstance(k, float)):
         return found
     return blanked(found, missing_in_any([x, *arguments, *options.values()]))
 
@@ -115,7 +105,7 @@ def _receiver(name: str, x: Value, keys: list[Value]) -> Value:
     """The column as the method needs it. One that is matched with strings is read as text."""
     if name.startswith("dt."):
         return dates(x)
-    matches_text = name in _METHODS_BY_ROW and any(isinstance(key, str) for key in keys)
+    matches_text = name in allowed.METHODS_BY_ROW and any(isinstance(key, str) for key in keys)
     if name.startswith("str.") or (matches_text and not holds_dates(x)):
         return text(x)
     return dates(x) if matches_text else x

@@ -9,26 +9,14 @@ import numpy as np
 from srperm.inputs.formula import operators
 from srperm.inputs.formula.conversions import dates, floats, missing_in, missing_in_any
 from srperm.inputs.formula.functions import numeric, unlisted
+from srperm.inputs.formula.functions.allowed import (
+    NUMPY_BY_ROW,
+    NUMPY_OTHERS,
+    NUMPY_SUMMARIES,
+    numpy_function,
+)
 from srperm.inputs.formula.functions.unlisted import Held, blanked, flat, from_array
 from srperm.inputs.formula.values import Basis, Dates, Labels, Numbers, Source, Value, truth
-
-
-def names(listed: str, prefix: str = "") -> set[str]:
-    """The words in `listed`."""
-    return {prefix + name for name in listed.split()}
-
-
-# Row by row: the result is missing wherever an argument is. Every ufunc is of this kind too.
-_NUMPY_BY_ROW = names(
-    "clip round around fix digitize searchsorted interp isclose sinc array asarray float64 float32"
-    " int64 int32 polyval ones_like zeros_like full_like"
-)
-_NUMPY_SUMMARIES = names("mean median std var min max sum prod quantile percentile")
-_NUMPY_SUMMARIES |= {f"nan{name}" for name in _NUMPY_SUMMARIES}
-_NUMPY_SUMMARIES |= names("average amin amax ptp count_nonzero unique")
-_NUMPY_OTHERS = names(
-    "nan_to_num fmin fmax isfinite roll nancumsum argsort linspace arange gradient"
-)
 
 
 def _select(tests: list[Value], choices: list[Value], default: Value = 0) -> Value:
@@ -65,17 +53,15 @@ _OWN_NUMPY: dict[str, Callable[..., Value]] = {
 
 def find_numpy(name: str) -> Callable[..., Value] | None:
     """The function for a name such as ``np.log``, if it is one that a formula may call."""
-    family, _, name = name.partition(".")
-    if family != "np":
+    family, _, path = name.partition(".")
+    if family == "np" and path in _OWN_NUMPY:
+        return _OWN_NUMPY[path]
+    if (function := numpy_function(name)) is None:
         return None
-    if name in _OWN_NUMPY:
-        return _OWN_NUMPY[name]
-    function = vars(np).get(name)
     is_ufunc = isinstance(function, np.ufunc) and function.signature is None and function.nout == 1
-    is_listed = name in _NUMPY_BY_ROW | _NUMPY_SUMMARIES | _NUMPY_OTHERS
-    return (
-        partial(_call_numpy, name) if is_ufunc or is_listed else unlisted.find_numpy(f"np.{name}")
-    )
+    if (is_ufunc and "." not in path) or path in NUMPY_BY_ROW | NUMPY_SUMMARIES | NUMPY_OTHERS:
+        return partial(_call_numpy, path)
+    return partial(unlisted.call, function)
 
 
 def _call_numpy(name: str, /, *arguments: Value, **options: Value) -> Value:
@@ -89,7 +75,7 @@ def _call_numpy(name: str, /, *arguments: Value, **options: Value) -> Value:
     if any(isinstance(value, Basis | Held) for value in given):
         return unlisted.call(function, *arguments, **options)
     lost = missing_in_any(given)
-    summarises = name in _NUMPY_SUMMARIES and "axis" not in options
+    summarises = name in NUMPY_SUMMARIES and "axis" not in options
     kept = ~lost if summarises else slice(None)
 
     def convert(value: Value) -> Any:
@@ -104,4 +90,4 @@ def _call_numpy(name: str, /, *arguments: Value, **options: Value) -> Value:
     if result.ndim == 0 or summarises or name in ("linspace", "arange"):
         return result.tolist()
     found = from_array(result)
-    return found if name in _NUMPY_OTHERS | _NUMPY_SUMMARIES else blanked(found, lost)
+    return found if name in NUMPY_OTHERS | NUMPY_SUMMARIES else blanked(found, lost)

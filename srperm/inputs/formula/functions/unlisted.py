@@ -1,39 +1,19 @@
-"""The rest of NumPy and pandas: what computes, but has no rule of its own for missing values.
+"""Calls of NumPy and pandas that have no rule of their own for missing values.
 
 Such a call sees every row, and its result is missing wherever one of its columns is.
 """
 
 import operator
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, partial, reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
 from srperm.arrays import Array, Bools
 from srperm.inputs.formula.conversions import missing_in, natural
-from srperm.inputs.formula.tree import TAKE_FUNCTIONS
 from srperm.inputs.formula.values import Basis, Dates, Kind, Labels, Numbers, Source, Value, plain
-
-_MODULES = re.compile(r"(emath|linalg|char|strings|fft|polynomial(\.\w+)?)\.(?=\w+$)")
-# These read or write, run code, change a setting, or give other values on each call.
-_ACTS = re.compile(
-    r"_.*|(save|load|from|genfrom|set|get_|show_|empty).*|to_(?!numpy|period|list|timestamp).*"
-    r"|memmap|ndarray|test|info|tofile|dump|ctypes|eval|query|plot|hist|boxplot|style|sample"
-)
-
-
-def find_numpy(name: str) -> Callable[..., Value] | None:
-    """The function for a name such as ``np.linalg.norm`` or ``np.maximum.accumulate``."""
-    function = _numpy_object(name)
-    return None if function is None else partial(call, function)
-
-
-def is_method(name: str) -> bool:
-    """Whether a formula may use a method or an attribute, such as ``dt.to_period``."""
-    return all(step in _attributes() and not _ACTS.fullmatch(step) for step in name.split("."))
 
 
 def call_method(name: str, /, *arguments: Value, **options: Value) -> Value:
@@ -41,8 +21,6 @@ def call_method(name: str, /, *arguments: Value, **options: Value) -> Value:
 
     def method(receiver: Any, *given: Any, **named: Any) -> Any:
         found = reduce(getattr, name.split("."), receiver)
-        if name in TAKE_FUNCTIONS and given and isinstance(given[0], str):
-            given = (_named_function(given[0]), *given[1:])
         return found(*given, **named) if callable(found) and name not in ("loc", "iloc") else found
 
     return call(method, *arguments, **options)
@@ -85,42 +63,6 @@ def _as_value(result: Any, lost: Bools) -> Value:
     return plain(result) if pd.api.types.is_scalar(result) else Held(result, lost)
 
 
-def _numpy_object(name: str) -> Any:
-    family, _, path = name.partition(".")
-    module = _MODULES.match(path)
-    first, *steps = path[module.end() if module else 0 :].split(".")
-    if family != "np" or any(map(_ACTS.fullmatch, (first, *steps))):
-        return None
-    try:
-        found = reduce(getattr, [*(module[1].split(".") if module else ()), first], np)
-        if isinstance(found, np.ufunc) or not steps:
-            found = reduce(getattr, steps, found)
-            return found if callable(found) else None
-    except AttributeError:
-        pass
-    return None
-
-
-def _named_function(name: str) -> Any:
-    """What to give a method such as ``agg`` for ``np.mean`` or ``'mean'``."""
-    if (found := _numpy_object(name)) is not None:
-        return found
-    if "." in name or _ACTS.fullmatch(name) or name in TAKE_FUNCTIONS:
-        raise ValueError(f"{name!r} is not among the functions that a formula may call")
-    return name
-
-
-@cache
-def _attributes() -> frozenset[str]:
-    import pandas as pd
-
-    moments = pd.Series(pd.to_datetime(["2000-01-01"]))
-    owners = (moments, moments.dt, moments.diff().dt, moments.groupby([0]), moments.rolling(1))
-    words = pd.Series(["a"], dtype="category")
-    others = (words, words.str, words.cat, moments.dt.isocalendar(), np.ndarray)
-    return frozenset().union(*map(dir, (*owners, *others)))
-
-
 _KINDS: dict[str, Kind] = {"b": "logical", "f": "real"}
 
 
@@ -130,6 +72,9 @@ class Held:
 
     item: Any
     lost: Bools  # The rows where a column that it came from is missing.
+
+    def __repr__(self) -> str:
+        return f"a {type(self.item).__name__} that is no column"
 
 
 def flat(values: list[Value]) -> list[Value]:
