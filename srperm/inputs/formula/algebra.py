@@ -20,6 +20,7 @@ from srperm.inputs.formula.tree import (
     depth_of,
     walk,
 )
+from srperm.notes import Note
 from srperm.words import in_formula
 
 MAX_TERMS = 10_000
@@ -156,24 +157,32 @@ def _sum(node: Node, fixed_effects: bool) -> TermList:
             total.intercept = part.intercept == added
         if added:
             terms |= dict.fromkeys(part.terms)
-            continue
-        if part.terms and not any(term in terms for term in part.terms):
+            _check_count(len(terms))
+        elif idle := [term for term in part.terms if terms.pop(term, True)]:
             total.notes.append(
-                f"'- {summand.text}' removes no term from the formula, and is ignored; "
-                "a difference is written I(a - b)."
+                Note(
+                    "idle minus",
+                    "'- {terms}' removes no term from the formula, and is ignored; a difference of "
+                    "columns is written I(a - b), and one of coefficients needs {contrast=}.",
+                    terms=" - ".join(term.label for term in idle[:5]),
+                )
             )
-        terms = {term: None for term in terms if term not in part.terms}
     return replace(total, terms=list(terms))
 
 
-def _crossed(left: list[Term], right: list[Term]) -> list[Term]:
-    if len(left) * len(right) > MAX_TERMS:
+def _check_count(n_terms: int) -> None:
+    if n_terms > MAX_TERMS:
         raise ValueError(f"the formula expands to over {MAX_TERMS:,} terms; use fewer products.")
+
+
+def _crossed(left: list[Term], right: list[Term]) -> list[Term]:
+    _check_count(len(left) * len(right))
     return _distinct(Term(tuple(dict.fromkeys(a.factors + b.factors))) for a in left for b in right)
 
 
 def _distinct(terms: Iterable[Term]) -> list[Term]:
-    return list(dict.fromkeys(terms))
+    _check_count(len(found := dict.fromkeys(terms)))
+    return list(found)
 
 
 def _merged(terms: list[Term]) -> list[Term]:

@@ -96,6 +96,9 @@ def test_the_summary_states_what_was_recoded(trial, formula, note):
 def test_a_minus_that_removes_nothing_is_warned_of(trial):
     with pytest.warns(srperm.InferenceWarning, match=r"'- w' removes no term.*I\(a - b\)"):
         assert srperm.from_formula("y ~ x - w", trial).names == ("x",)
+    with pytest.warns(srperm.InferenceWarning, match="'- w' removes no term.*contrast="):
+        fit = srperm.from_formula("y ~ x + t - (t + w)", trial)
+    assert fit.names == ("x",) and [note.kind for note in fit.summary().coding] == ["idle minus"]
 
 
 def test_only_the_rows_that_are_kept_must_be_finite_and_weighted(trial):

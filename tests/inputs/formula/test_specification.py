@@ -106,6 +106,8 @@ def test_a_term_is_found_however_it_is_spelt(name, expected):
         ("y ~ " + "(" * 5000 + "x" + ")" * 5000, "nested too deeply"),
         ("y ~ I(" + " + ".join(["x"] * 5000) + ")", "nests over 200"),
         ("y ~ " + " * ".join(f"x{j}" for j in range(40)), "over 10,000 terms"),
+        ("y ~ t + " + "*".join(f"v{j}" for j in range(14)), "over 10,000 terms"),
+        ("y ~ " + "+".join("*".join(f"{v}{j}" for j in range(12)) for v in "abc"), "over 10,000"),
         ("y ~ " + "x + " * 10**6, "past the limit"),
     ],
     ids=lambda text: text[:30],
