@@ -57,7 +57,7 @@ class Column:
     def as_numbers(self) -> "Column":
         """Numbers, with yes and no as 1 and 0, or an error that names a cell."""
         if self.origin.value_labels:
-            coded, labelled = self._labelled()
+            coded, labelled = self.labelled()
             return coded._recoded(labelled.as_numbers())
         if self.is_numeric:
             return self
@@ -82,7 +82,7 @@ class Column:
     def as_control(self) -> "Column":
         """`as_term`, for a use in which the order of labels does not matter."""
         if self.origin.value_labels:
-            coded, labelled = self._labelled()
+            coded, labelled = self.labelled()
             return coded._recoded(labelled.as_term())
         if self.origin.epoch is not None:
             return self.as_numbers()
@@ -115,14 +115,14 @@ class Column:
     def as_factor(self) -> "Column":
         """Codes into the levels that occur: in their declared order, or else sorted."""
         if self.origin.value_labels:
-            coded, labelled = self._labelled()
+            coded, labelled = self.labelled()
             return coded._recoded(labelled.as_labels())
         return self.as_groups()._sorted()
 
     def as_text(self) -> "Column":
         """Labels whose levels are the text, or the value labels, as written."""
         if self.origin.value_labels:
-            coded, labelled = self._labelled()
+            coded, labelled = self.labelled()
             return coded._recoded(labelled.as_text())
         labels = self.as_factor()
         if self.levels is not None and self.origin.kind == "untyped file":
@@ -143,6 +143,11 @@ class Column:
         values = np.append(times, np.datetime64("NaT"))[coded.values]
         notes = (*self.notes, *notes)
         return Column(self.name, self.title, values, np.isnat(values), None, notes, True)
+
+    def labelled(self) -> tuple["Column", Labelled]:
+        """Codes into the numbers that occur, and those numbers with their value labels."""
+        coded, labels = self._sorted(), self.origin.value_labels or {}
+        return coded, Labelled(self.name, coded.levels.tolist(), labels, self.origin.keeps_codes)
 
     def take(self, rows: Bools | Ints) -> "Column":
         """The column at `rows`, which is a mask or a list of positions."""
@@ -215,10 +220,6 @@ class Column:
             self.name, self.title, codes, missing if missing.any() else None, levels, notes,
             ordered, is_category=True,
         )  # fmt: skip
-
-    def _labelled(self) -> tuple["Column", Labelled]:
-        coded = self._sorted()
-        return coded, Labelled(self.name, coded.levels.tolist(), self.origin.value_labels or {})
 
     def _text(self) -> tuple["Column", Text]:
         coded = self._coded()

@@ -8,7 +8,7 @@ import numpy as np
 
 from srperm.arrays import Ints
 from srperm.inputs.columns import cells
-from srperm.notes import Note, warn
+from srperm.notes import InputError, Note, warn
 from srperm.words import in_formula, listing
 
 
@@ -26,6 +26,7 @@ class Origin:
     usual_decimal: str | None = None  # The mark to assume where no cell settles it.
     rows: range | Ints | None = None  # As a spreadsheet would number them.
     value_labels: Mapping[float, str] | None = None
+    keeps_codes: bool = False  # Even those labelled yes and no are numbers as they stand.
     bare_integers: bool = False  # Whole numbers were written as 10, though stored here as 10.0.
     spellings: tuple[str, str] | None = None  # One number was written in both of these ways.
     epoch: np.datetime64 | None = None  # The file counts its dates from this, in this one's unit.
@@ -108,11 +109,30 @@ class Labelled:
     name: str
     codes: Sequence[float]
     labels: Mapping[float, str]
+    keeps_codes: bool = False
+
+    @property
+    def has_two_codings(self) -> bool:
+        """Whether all codes are labelled yes or no, and are not already 1 and 0 for those."""
+        return cells.answers(self._words() or [""]) not in (None, self.codes)
+
+    def refuse_guess(self, expression: str) -> InputError:
+        """The error for an expression that `has_two_codings` leaves in doubt."""
+        words = self._words() or []
+        pairs = list(zip(cells.answers(words) or (), words, self.codes, strict=True))
+        (one, word, yes), (_, _, no) = max(pairs), min(pairs)
+        return InputError(
+            "two codings",
+            "in {expression}, {name!r} could be a code, or 1 for yes and 0 for no; in its place "
+            "write ({test}) for 1 and 0, or ifelse({test}, {yes:g}, {no:g}) for the file's codes.",
+            expression=expression, name=self.name, yes=yes, no=no,
+            test=f"{in_formula(self.name)} {'==' if one else '!='} {word!r}",
+        )  # fmt: skip
 
     def as_numbers(self) -> Recoding:
         """1 and 0 for yes and no, whatever their codes. Otherwise the codes, with a warning."""
         words = self._words()
-        if words and (ones := cells.answers(words)):
+        if words and not self.keeps_codes and (ones := cells.answers(words)):
             return Recoding(ones, True, (answers_note(self.name, words, ones),))
         labelled = [code for code in self.codes if code in self.labels]
         if not labelled:
@@ -120,7 +140,8 @@ class Labelled:
         coding = listing(f"{_spell(code)} for {self.labels[code]!r}" for code in labelled)
         note = f"{self.name!r} has value labels, but its codes are used as numbers: {coding}"
         if not set(self.codes) <= {0, 1}:
-            warn(f"{note}; if one of them means missing, pass --na with its code.")
+            share = f"I({in_formula(self.name)} == {self.labels[labelled[0]]!r})"
+            warn(f"{note}; pass --na with any that means missing, or write {share} for 1 and 0.")
         return Recoding(self.codes, True, (f"{note}.",))
 
     def as_term(self) -> Recoding:

@@ -240,13 +240,14 @@ class Text:
     def _refuse_as_numbers(self, as_label: str) -> NoReturn:
         words, is_array = self._words or self._present, self.origin.kind == "array"
         strays = cells.other_answers(words)
-        if len(words) == len(self._present) == 2 and self._words and not cells.amounts(words):
-            chosen = max(spell(object_array(words)))
-            indicator = f"I({in_formula(self.name)} == {chosen!r})"
-            remedy = f"compare it with {chosen!r}" if is_array else f"write {indicator}"
-            remedy += " for 1 and 0"
-        elif cells.amounts(words):
+        if cells.amounts(words):
             remedy = "write plain numbers, without units"
+        elif len(self._words) == len(self._present) > 1 and not strays:
+            chosen, name = max(spell(object_array(words))), in_formula(self.name)
+            remedy = f"compare it with {chosen!r}" if is_array else f"write I({name} == {chosen!r})"
+            remedy += " for 1 and 0"
+            if self.is_category and len(words) > 2 and not is_array:
+                remedy += f", or as.numeric({name}) to number its levels in order"
         elif is_array:
             remedy = "convert it to numbers"
         elif self.origin.is_file:

@@ -4,10 +4,13 @@ import inspect
 import re
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
+from srperm.inputs.columns.column import Column
 from srperm.inputs.columns.containers import Table
+from srperm.inputs.columns.recoding import Labelled
 from srperm.inputs.formula import operators
 from srperm.inputs.formula.conversions import at_rows, floats, numbers
 from srperm.inputs.formula.functions import find_function, unlisted
@@ -27,12 +30,15 @@ from srperm.inputs.formula.tree import (
     calls_numpy,
     children,
     column_of,
+    columns_of,
     constant_named,
     walk,
 )
-from srperm.inputs.formula.values import Numbers, Source, Value, is_date
+from srperm.inputs.formula.values import Dates, Labels, Numbers, Source, Value, is_date
 
 _FAILURES = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, re.error)
+# These only move a column's values about, or name its levels, so its coding stays that of its name.
+_MOVES = ("I", "C", "i", "factor", "lag", "lead", "shift", "groupby", "ffill", "bfill")
 
 
 def check_calls(node: Node) -> None:
@@ -51,7 +57,38 @@ def evaluate(node: Node, table: Table, notes: list[str]) -> Value:
     """The value of `node`. What a summary must say about it is added to `notes`."""
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # The result is checked for NaN and inf.
-        return _value(node, table, notes)
+        value = _value(node, table, notes)
+        if (column := _coded_otherwise(node, table)) and not _agrees_with_codes(node, table, value):
+            raise column.refuse_guess(node.text)
+        return value
+
+
+def _coded_otherwise(node: Node, table: Table) -> Labelled | None:
+    """A column in the expression whose labels yes and no have other codes than 1 and 0."""
+    while isinstance(node, Call | MethodCall) and node.function in _MOVES and children(node):
+        if "fill_value" in dict(node.keywords):
+            break
+        node = children(node)[0]
+    used = () if column_of(node) else [name for name in columns_of(node) if name in table.names]
+    labelled = (c.labelled()[1] for c in map(table.column, used) if c.origin.value_labels)
+    return next((column for column in labelled if column.has_two_codings), None)
+
+
+def _agrees_with_codes(node: Node, table: Table, value: Value) -> bool:
+    """Yes and no are read as 1 and 0, but a user of Stata may have their codes in mind."""
+
+    def as_stored(column: Column) -> Column:
+        return replace(column, origin=replace(column.origin, keeps_codes=True))
+
+    warnings.simplefilter("ignore")  # The first reading has given them.
+    other = _value(node, table.select(as_stored, np.ones(table.n_rows, bool), []), [])
+    a, b = (unlisted.to_pandas(by_position(v, table.n_rows)) for v in (value, other))
+    if isinstance(value, Labels | Dates):
+        return bool(a.equals(b))
+    try:
+        return np.allclose(np.asarray(a, float), np.asarray(b, float), 1e-12, 1e-12, True)
+    except (TypeError, ValueError):
+        return False
 
 
 def _value(node: Node, table: Table, notes: list[str]) -> Value:

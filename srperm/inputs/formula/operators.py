@@ -34,7 +34,7 @@ from srperm.inputs.formula.values import (
     truth,
 )
 from srperm.notes import warn
-from srperm.words import in_formula, nearest, plural
+from srperm.words import nearest, plural
 
 
 def check_lengths(a: Array, b: Array) -> None:
@@ -55,8 +55,6 @@ def compare(operation: np.ufunc, left: Value, right: Value) -> Numbers:
         raise ValueError("a comparison with a missing value is always missing; use is.na()")
     a, b = _comparable(left, right, by_order=operation not in (np.equal, np.not_equal))
     check_lengths(a, b)
-    _check_codes(operation, left, right)
-    _check_codes(lambda x, y: operation(y, x), right, left)
     return truth(operation(a, b), np.isnan(a) | np.isnan(b))
 
 
@@ -97,21 +95,6 @@ def _are_dates(left: Value, right: Value, by_order: bool) -> bool:
     if isinstance(right, str) and (by_order or is_stored or isinstance(left, Dates)):
         return holds_dates(left) or (by_order and is_date(right))
     return holds_dates(right) and (by_order or holds_dates(left))
-
-
-def _check_codes(operation: Callable[[Array, float], Array], value: Value, number: Value) -> None:
-    """Yes and no are read as 1 and 0, but a user of Stata may have their codes in mind."""
-    if not (isinstance(value, Source) and isinstance(number, int | float)):
-        return
-    column = value.column
-    if labelled := column.origin.value_labels:
-        differ = operation(column.values, number) != operation(floats(value), number)
-        if (differ & ~missing_in(value)).any():
-            label = labelled.get(number, next(iter(labelled.values())))
-            raise ValueError(
-                f"{number} could be a code of {column.name!r}, or its value with yes as 1 and no "
-                f"as 0; compare with a label, as in {in_formula(column.name)} == {label!r}"
-            )
 
 
 def _is_ordered(value: Value) -> bool:
