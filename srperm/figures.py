@@ -15,11 +15,11 @@ else:
 INK, FILL, ACCENT, GUIDE = "#1f4e79", "#cfe0f0", "#c0504d", "#666666"
 
 
-def styled_axes(ax: Axes | None, height: float = 4.0) -> Axes:
+def styled_axes(ax: Axes | None, height: float = 4.0, width: float = 6.4) -> Axes:
     """`ax`, or the axes of a new figure, in the common style."""
     if ax is None:
         _, ax = require("matplotlib.pyplot", "plot").subplots(
-            figsize=(6.4, height), layout="constrained"
+            figsize=(width, height), layout="constrained"
         )
     ax.spines[["top", "right"]].set_visible(False)
     return ax

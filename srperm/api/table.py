@@ -1,18 +1,17 @@
-"""`table`: a trial's results, with exact inference in every cell."""
+"""`table`: a trial's results or a regression's, with a test and a set in every cell."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Unpack
 
 from srperm import arguments
-from srperm.notes import InferenceWarning, InputError, warn
+from srperm.methods import method_for
 from srperm.options import read_options
-from srperm.reports.cell import Cell
 from srperm.reports.table import ResultsTable
 from srperm.types import (
     Alternative,
     Data,
     Effect,
+    MethodName,
     Missing,
     NamesOrColumns,
     Others,
@@ -25,7 +24,8 @@ def table(
     formulas: str | Sequence[str],
     data: Data,
     *,
-    treatment: str | Sequence[str],
+    treatment: str | Sequence[str] | None = None,
+    method: MethodName = "sr",
     level: float = 0.95,
     test: str | Sequence[str] | None = None,
     contrast: str | None = None,
@@ -39,13 +39,17 @@ def table(
     weights: NamesOrColumns | None = None,
     period: NamesOrColumns | None = None,
     covariates: NamesOrColumns | None = None,
+    n_bins: int | None = None,
     missing: Missing = "drop",
     **options: Unpack[TableOptions],
 ) -> ResultsTable:
-    """Test each treatment coefficient on each outcome, and adjust for the number of outcomes.
+    """Test each coefficient alone on each outcome.
+
+    With a `treatment` this is a trial's table, of the treatment's coefficients, adjusted for the
+    number of outcomes. Without one it is a regression table, of all the terms before the bar.
 
     A cell has its outcome's own complete rows, and equals `from_formula` with that coefficient as
-    `test` and the same seed. One that cannot be tested says why, and the rest stand.
+    `test` and the same seed. One that cannot be tested says why and warns, and the rest stand.
 
     Parameters
     ----------
@@ -57,12 +61,12 @@ def table(
         As in `Fit.summary`.
     test
         Keep only these coefficients.
-    statistic, effect
-        As in `fit`.
+    method, statistic, effect, n_bins
+        As in `fit`. Only "sr" gives Westfall and Young's p-values and the omnibus test.
     contrast, others, subset, strata, clusters, weights, period, covariates, missing
         As in `from_formula`.
     **options
-        The other options of `fit`, except `method`, `n_bins` and `randomized`.
+        The other options of `fit`, except `randomized`.
 
     Returns
     -------
@@ -76,48 +80,31 @@ def table(
     >>> results.tidy()[["outcome", "estimate", "pvalue"]].round(4).to_numpy().tolist()
     [['math', 11.5364, 0.0155], ['read', 11.7095, 0.0055]]
     """
-    from srperm.api.family import Family, read_outcomes
+    from srperm.api.cells import variable_labels, warn_of
+    from srperm.api.family import Findings, run_families
+    from srperm.api.outcomes import read_formulas, read_outcomes
+    from srperm.api.regressions import regression_cells
     from srperm.inputs.formula.dataset import Dataset
 
-    if treatment is None:
-        template = "a table needs {treatment=}, the column or columns that were randomized."
-        raise InputError("no treatment", template)
     asked = read_options(
-        options,
-        TableOptions,
-        test=test,
-        treatment=treatment,
-        contrast=contrast,
-        others=others,
-        statistic=statistic,
-        effect=effect,
-        missing=missing,
-    )
+        options, TableOptions, test=test, treatment=treatment, contrast=contrast, others=others,
+        method=method, statistic=statistic, effect=effect, n_bins=n_bins, missing=missing,
+    )  # fmt: skip
+    method_for(asked)
     dataset = Dataset(
-        data,
-        subset,
-        strata=strata,
-        clusters=clusters,
-        weights=weights,
-        period=period,
+        data, subset, strata=strata, clusters=clusters, weights=weights, period=period,
         covariates=covariates,
-    )
-    level = arguments.probability("level", level)
-    outcomes = read_outcomes(formulas, dataset, asked)
-    has_instruments = any(outcome.specification.endogenous for outcome in outcomes)
-    arguments.side_of(alternative, 1, has_instruments)
-
-    terms = [outcome.terms for outcome in outcomes]
-    cells: dict[tuple[int, str], Cell] = {}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InferenceWarning)  # They come back as the cells' notes.
-        for term in dict.fromkeys(term for own in terms for term in own):
-            members = [j for j, own in enumerate(terms) if term in own]
-            family = Family(term, [outcomes[j] for j in members], dataset, level, alternative)
-            cells |= {(j, term): cell for j, cell in zip(members, family.cells, strict=True)}
-    ordered = tuple(cells[j, term] for j, own in enumerate(terms) for term in own)
-    if all(cell.failure for cell in ordered):
-        raise ValueError(ordered[0].failure)
-    for caution in dict.fromkeys(n for cell in ordered if cell.is_tested for n in cell.notes):
-        warn(caution)
-    return ResultsTable(ordered, level, alternative, asked.seed)
+    )  # fmt: skip
+    level, listed = arguments.probability("level", level), read_formulas(formulas, dataset)
+    if asked.treatment:
+        found = run_families(read_outcomes(listed, dataset, asked), dataset, level, alternative)
+        title = "Treatment effects" + ", with randomization inference" * (method == "sr")
+    else:
+        found = Findings(regression_cells(listed, dataset, asked, level, alternative), {}, ())
+        title = "Regression coefficients"
+    warn_of(found.cells)
+    labels = variable_labels(found.cells, dataset.evaluator.table.labels)
+    return ResultsTable(
+        found.cells, level, alternative, asked.seed, title, found.omnibus, labels, found.notes,
+        is_regression=not asked.treatment,
+    )  # fmt: skip

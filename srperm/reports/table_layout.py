@@ -1,148 +1,154 @@
-"""Round a results table's numbers, and write the notes that a referee needs."""
+"""Choose a table's columns, round its numbers, and set them out on a page."""
 
 import math
-import string
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from srperm.reports.cell import Cell
-from srperm.reports.numbers import format_interval, format_level, format_number, resolution
-from srperm.reports.page import Page, Row
-from srperm.reports.summary import Summary
-from srperm.words import listing, plural, sentence
-
-_SIDES = {
-    "two-sided": "two-sided",
-    "equal-tailed": "two-sided, with equal tails",
-    "greater": "one-sided, for a positive effect",
-    "less": "one-sided, for a negative effect",
-}
-_HELD = "Held fixed"
-_ADJUSTMENTS = (
-    "Over each term's outcomes, WY is Westfall and Young's step-down p-value, which controls the "
-    "family-wise error, and q is the sharpened false discovery rate of Benjamini, Krieger and "
-    "Yekutieli (2006)."
+from srperm.reports.numbers import (
+    format_entry,
+    format_interval,
+    format_level,
+    format_rounded_pvalue,
+    resolution,
 )
+from srperm.reports.page import Page, Row
+from srperm.reports.report import heading_of
+from srperm.reports.table_notes import Footnotes, describe
+from srperm.words import listing
+
+LABELS = ("outcome", "variable", "term")  # A row has these whatever columns are asked for.
+_HEADINGS = {
+    "se": ("", "(SE)"), "pvalue": ("", "p"), "pvalue_wy": ("WY", "p"), "qvalue": ("", "q"),
+    "n_obs": ("", "N"), "n_compared": ("Rows", "compared"), "n_dropped": ("Rows", "dropped"),
+    "n_excluded": ("Rows", "excluded"), "n_clusters": ("", "Clusters"),
+    "n_permutations": ("", "Draws"), "pvalue_se": ("Error", "of p"),
+    "standardized_difference": ("Std.", "diff."), "statistic_name": ("", "Statistic"),
+    "pvalue_omnibus": ("Omnibus", "p"),
+}  # fmt: skip
+_LONGEST_HEADING = 20
 
 
-def lay_out(title: str, cells: Sequence[Cell], level: float) -> Page:
-    """A panel for each term, with a row for each outcome."""
-    remarks = dict.fromkeys(remark for cell in cells for remark in _remarks(cell))
-    marks = {remark: _mark(j) for j, remark in enumerate(remarks)}
+def results_page(
+    title: str, cells: Sequence[Cell], records: Sequence[Mapping[str, Any]],
+    columns: Sequence[str] | None, is_regression: bool, notes: Sequence[str],
+) -> Page:  # fmt: skip
+    """A panel for each term, with a row for each outcome; for regressions, the other way round."""
+    shown = [name for name in columns or _usual(cells, is_regression) if name not in LABELS]
+    footnotes, base = Footnotes(cells), base_heading(cells)
     panels: dict[str, list[Row]] = {}
-    for cell in cells:
-        own = ",".join(marks[remark] for remark in _remarks(cell))
-        panels.setdefault(cell.term, []).append(Row(cell.outcome, _entries(cell), own))
-    header = [
-        ("", "Outcome"), ("Control", "mean"), ("", "Estimate"), ("", "(SE)"),
-        ("", f"{format_level(level)} set"), ("", "p"), ("WY", "p"), ("", "q"), ("", "N"),
-    ]  # fmt: skip
-    notes = [*_notes(cells), *(f"({mark}) {sentence(remark)}" for remark, mark in marks.items())]
-    return Page(title, panels, header, notes)
+    for cell, record in zip(cells, records, strict=True):
+        panel, label = (cell.label, cell.term) if is_regression else (cell.term, cell.label)
+        if cell.base and base == "Base":
+            panel += f" (base: {cell.base})"
+        row = Row(label, entries(cell, record, shown), footnotes.marks(cell))
+        panels.setdefault(panel, []).append(row)
+    known = headings(cells, records[0]["level"])
+    header = [("", "Term" if is_regression else "Outcome"), *(heading_of(n, known) for n in shown)]
+    said = [*describe(cells, shown, is_regression), *notes, *footnotes.notes]
+    return Page(title, panels, header, said)
 
 
-def _mark(position: int) -> str:
-    rounds, letter = divmod(position, 26)
-    return string.ascii_lowercase[letter] * (rounds + 1)
+def _usual(cells: Sequence[Cell], is_regression: bool) -> list[str]:
+    """A journal's columns, less those that would say nothing here."""
+    tested = [cell for cell in cells if cell.is_tested]
+    summaries = [cell.summary for cell in tested if cell.summary]
+    has_families = (
+        not is_regression and max(Counter(c.term for c in tested).values(), default=0) > 1
+    )
+    wanted = {
+        "control_mean": any(not math.isnan(cell.control_mean) for cell in cells),
+        "estimate": True,
+        "se": any(not math.isnan(cell.se) for cell in cells),
+        "confidence_set": True,
+        "pvalue": True,
+        "pvalue_wy": has_families and any(cell.pvalue_wy >= 0 for cell in tested),
+        "qvalue": has_families,
+        "regression_estimate": any(summary.regression_estimate for summary in summaries),
+        "n_obs": True,
+        "n_compared": any(c.n_compared < s.n_obs for c, s in zip(tested, summaries, strict=True)),
+        "guarantee": lacks_guarantee(cells),
+    }
+    return [name for name, is_wanted in wanted.items() if is_wanted]
 
 
-def _remarks(cell: Cell) -> list[str]:
-    remarks, found = list(cell.notes), cell.confidence_set
-    if cell.summary and cell.summary.guarantee_kind != "exact":
-        remarks.append(cell.summary.guarantee)
-    if found and _has_visible_gap(cell):
-        remarks.append(f"the set for {cell.outcome} is {found}, and its outer ends are shown.")
-    return remarks
+def lacks_guarantee(cells: Sequence[Cell]) -> bool:
+    """Whether a reader could take some p-value for more than it is."""
+    return any(c.summary and c.summary.guarantee_kind in ("none", "bounded") for c in cells)
+
+
+def base_heading(cells: Sequence[Cell]) -> str:
+    """What the rows that all estimates compare with are called, or "Base" if that must be said."""
+    names = {"Control" if cell.is_base_untreated else cell.base for cell in cells if cell.base}
+    return names.pop() if len(names) == 1 and len(min(names)) <= _LONGEST_HEADING else "Base"
+
+
+def headings(cells: Sequence[Cell], level: float) -> dict[str, tuple[str, str]]:
+    """The headings that are more than a column's name."""
+    summaries, share = [cell.summary for cell in cells if cell.summary], format_level(level)
+    return _HEADINGS | {
+        "control_mean": (base_heading(cells), "mean"),
+        "estimate": ("", "Ratio" if summaries[0].effect == "ratio" else "Estimate"),
+        "confidence_set": ("", f"{share} set"),
+        "low": (share, "low"),
+        "high": (share, "high"),
+        "regression_estimate": ("", "2SLS" if any(s.instruments for s in summaries) else "OLS"),
+    }
+
+
+def entries(cell: Cell, record: Mapping[str, Any], columns: Sequence[str]) -> list[str]:
+    """The cell's `columns`, with the digits that matter."""
+    places, found = _places(cell), cell.confidence_set
+    is_ratio = cell.summary is not None and cell.summary.effect == "ratio"
+
+    def entry(name: str, value: Any) -> str:
+        match name:
+            case "control_mean" | "treated_mean":
+                return format_entry(value, mean_places(cell) if is_ratio else places)
+            case _ if cell.failure:
+                return ""
+            case "estimate" | "low" | "high" | "regression_estimate":
+                return format_entry(value, places)
+            case "se":
+                return "" if math.isnan(value) else f"({format_entry(value, places)})"
+            case "confidence_set" if found:
+                return (
+                    "empty" if found.is_empty else format_interval((found.low, found.high), places)
+                )
+            case "pvalue" | "pvalue_wy" | "qvalue" | "pvalue_omnibus":
+                return format_rounded_pvalue(value)
+            case "standardized_difference":
+                return format_entry(value, 2)
+            case "n_compared" if cell.untested:
+                return ""
+        return str(value) if name == "seed" else format_entry(value)
+
+    return [entry(name, record[name]) for name in columns]
 
 
 def _places(cell: Cell) -> int | None:
     """The decimals that show the set's half-width, or else two standard errors, to 3 figures."""
-    found = cell.confidence_set
-    has_width = found is not None and found.is_bounded and found.high > found.low
-    return resolution(found.intervals if found and has_width else [(-2 * cell.se, 2 * cell.se)])
+    found, noise = cell.confidence_set, 1e-12 * abs(cell.estimate)
+    if found is not None and found.is_bounded and found.high - found.low > noise:
+        return resolution(found.intervals)
+    return resolution([(-2 * cell.se, 2 * cell.se)]) if cell.se > noise else None
 
 
-def _has_visible_gap(cell: Cell) -> bool:
-    """Whether a gap is wider than a fiftieth of the set. Monte Carlo noise makes narrower ones."""
-    found = cell.confidence_set
-    if found is None or not found.gaps:
-        return False
-    widest = max(high - low for low, high in found.gaps)
-    return not found.is_bounded or widest > (found.high - found.low) / 50
+def mean_places(cell: Cell) -> int | None:
+    """The decimals that show the outcome's standard deviation to 3 figures."""
+    spread = next((sd for sd in (cell.control_sd, cell.treated_sd) if sd > 0), 0.0)
+    return resolution([(-spread, spread)])
 
 
-def _entries(cell: Cell) -> list[str]:
-    places, found = _places(cell), cell.confidence_set
-    mean, estimate, se = (
-        "" if math.isnan(value) else format_number(value, places)
-        for value in (cell.control_mean, cell.estimate, cell.se)
-    )
-    if cell.summary is None or found is None:
-        return [mean, *[""] * 7]
-    ends = "empty" if found.is_empty else format_interval((found.low, found.high), places)
-    pvalues = map(_pvalue, (cell.pvalue, cell.pvalue_wy, cell.qvalue))
-    return [mean, estimate, se and f"({se})", ends, *pvalues, f"{cell.summary.n_obs:,}"]
-
-
-def _pvalue(pvalue: float) -> str:
-    return "<0.001" if pvalue < 0.001 else f"{pvalue:.3f}"
-
-
-def _notes(cells: Sequence[Cell]) -> Iterator[str]:
-    tested = [(cell, cell.summary) for cell in cells if cell.summary]
-    first = tested[0][1]
-
-    def scoped(say: Callable[[Summary], Iterable[str]]) -> Iterator[str]:
-        """Each distinct sentence once, with the cells that it is true of unless that is all."""
-        scopes: dict[str, list[Cell]] = {}
-        for cell, summary in tested:
-            for text in filter(None, say(summary)):
-                scopes.setdefault(text, []).append(cell)
-        for text, own in scopes.items():
-            scope = _scope(own, [cell for cell, _ in tested])
-            yield f"For {scope}: {text[0].lower()}{text[1:]}" if scope else text
-
-    kind = "clustered (CR1)" if first.n_clusters else "robust (HC1)"
-    weighted = "Rows are weighted. " if first.weighted else ""
-    yield (
-        f"{weighted}Standard errors are {kind}. The p-values ({_SIDES[first.test.alternative]}) "
-        f"and the sets come from the {first.title.lower()}, with seed {first.seed}."
-    )
-    for term in dict.fromkeys(cell.term for cell, _ in tested):
-        own = [summary for cell, summary in tested if cell.term == term]
-        fullest = max(own, key=lambda summary: summary.n_obs)
-        fewer = "" if len({s.resampled for s in own}) == 1 else " (fewer where rows are missing)"
-        held = dict(fullest.facts).get(_HELD)
-        lead = "Resampled" if fullest.resampled.startswith(f"{term},") else f"Resampled for {term}"
-        yield f"{lead}: {fullest.resampled}{fewer}{f'; held fixed: {held}' if held else ''}."
-    yield from scoped(lambda s: [f"The reference set has {_reference(s)}."])
-    yield from scoped(lambda s: [f"Strata: {', '.join(s.controls) or 'none'}."])
-    yield from scoped(lambda s: s.covariates and [f"Covariates: {', '.join(s.covariates)}."])
-    yield from scoped(_facts)
-    yield from scoped(lambda s: [s.guarantee] * (s.guarantee_kind == "exact"))
-    yield _ADJUSTMENTS
-    yield from map(sentence, dict.fromkeys(note for _, s in tested for note in s.coding))
-    if dropped := max(summary.n_dropped for _, summary in tested):
-        yield f"Each outcome has its own complete rows; at most {plural(dropped, 'row')} dropped."
-
-
-def _facts(summary: Summary) -> list[str]:
-    """The summary's further lines, less those that are said already or are advice to the author."""
-    skipped = (_HELD, "Estimand") if summary.estimand == "coefficient" else (_HELD,)
-    return [f"{k}: {text.removesuffix('.')}." for k, text in summary.facts if k not in skipped]
-
-
-def _reference(summary: Summary) -> str:
-    if summary.exact:
-        return f"all {plural(summary.n_permutations, 'arrangement')}"
-    return f"{plural(summary.n_permutations, 'arrangement')}, from the {summary.sampler} sampler"
-
-
-def _scope(own: list[Cell], cells: list[Cell]) -> str:
-    """The shortest name for some of the cells: their terms, their outcomes, or both."""
-    if len(own) == len(cells):
+def describe_omnibus(omnibus: Mapping[str, float], noun: str) -> str:
+    """The p-values of the omnibus tests, and what they do not say."""
+    found = {term: format_rounded_pvalue(p) for term, p in omnibus.items() if not math.isnan(p)}
+    if not found:
         return ""
-    for field in ("term", "outcome"):
-        names = dict.fromkeys(getattr(cell, field) for cell in own)
-        if sum(getattr(cell, field) in names for cell in cells) == len(own):
-            return listing(names, len(names))
-    return listing([f"{cell.outcome} on {cell.term}" for cell in own], len(own))
+    values = [f"{p} for {term}" if len(omnibus) > 1 else p for term, p in found.items()]
+    apart = ", and terms are not adjusted for one another" * (len(omnibus) > 1)
+    return (
+        f"The omnibus p-value, for no effect on any {noun}, is {listing(values, len(values))}. It "
+        f"responds to spreads and missing values as well as to means{apart}."
+    )

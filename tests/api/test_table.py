@@ -125,9 +125,9 @@ def test_a_q_value_is_the_least_rate_at_which_the_two_stages_reject(seed):
 
 def test_outcomes_with_the_same_rows_share_one_pass_for_each_term(star, monkeypatch):
     passes, fill = [], Shuffles.fill
-    monkeypatch.setattr(Shuffles, "fill", lambda *given: passes.append(1) or fill(*given))
+    monkeypatch.setattr(Shuffles, "fill", lambda *given: passes.append(given[3]) or fill(*given))
     srperm.table("c(math, read, math_next) ~ arm + age | school", star.dropna(), **OPTIONS)
-    assert len(passes) == 2
+    assert passes == [2, 1] * 2  # The tests and sets, and then the omnibus test's scores.
 
 
 def test_an_outcome_that_cannot_be_tested_has_a_note_and_the_rest_stand(star):
@@ -163,7 +163,6 @@ def test_an_outcome_that_cannot_be_tested_has_a_note_and_the_rest_stand(star):
         (["math ~ arm | school", "read ~ arm | girl"], {}, "must share its strata and clusters"),
         (["math ~ arm", "read ~ girl"], {}, "treatment='arm' is a column of no term"),
         ("math ~ arm", {"missing": "raise"}, "missing value"),
-        ("math ~ arm", {"treatment": None}, "needs treatment="),
         ([], {}, "formulas is empty"),
     ],
 )
