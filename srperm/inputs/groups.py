@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from srperm.arrays import PIECE, Array, Bools, Floats, Ints, pieces
-from srperm.kernels.grouping import counting_sort, split_groups
+from srperm.kernels.grouping import counting_sort, number_places, split_groups
 
 _FEW_GROUPS = 2**15  # A table for this many stays in cache, so it is tried first.
+_SLOTS_PER_ROW = 4
+_WIDEST = {"b": np.int64, "i": np.int64, "u": np.uint64, "f": np.float64}
 
 
 class Groups(NamedTuple):
@@ -52,13 +54,33 @@ class Groups(NamedTuple):
         """Split these groups further, so that every column is constant in each."""
         groups = self
         for values in columns:
-            keys, codes = as_words(values), np.empty(values.size, np.int32)
-            for capacity in (min(values.size, _FEW_GROUPS), values.size):
-                count = split_groups(groups.codes, keys, empty_slots(capacity), codes)
-                if count >= 0:
-                    break
-            groups = Groups(codes, count)
+            groups = groups._split_densely(values) or groups._split_by_hash(values)
         return groups
+
+    def _split_densely(self, values: Array) -> "Groups | None":
+        """Many whole numbers in a narrow range need no hash: each pair can have its own slot."""
+        if values.size <= 2 * _FEW_GROUPS or values.dtype.kind not in "biuf":
+            return None
+        low, high = values.min(), values.max()
+        span = high.item() - low.item() + 1
+        if not span * self.count <= min(_SLOTS_PER_ROW * values.size, 2**31):  # Or it is NaN.
+            return None
+        places = np.empty(values.size, np.int32)
+        for piece in pieces(values.size):
+            if values.dtype.kind == "f" and (values[piece] != np.rint(values[piece])).any():
+                return None
+            places[piece] = values[piece].astype(_WIDEST[values.dtype.kind]) - low
+            places[piece] += self.codes[piece] * np.int64(span)
+        count = number_places(places, np.zeros(int(span) * self.count, np.int32), places)
+        return Groups(places, count)
+
+    def _split_by_hash(self, values: Array) -> "Groups":
+        keys, codes = as_words(values), np.empty(values.size, np.int32)
+        for capacity in (min(values.size, _FEW_GROUPS), values.size):
+            count = split_groups(self.codes, keys, empty_slots(capacity), codes)
+            if count >= 0:
+                break
+        return Groups(codes, count)
 
 
 def one_group(n_rows: int) -> Groups:

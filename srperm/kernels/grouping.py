@@ -3,11 +3,15 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
 from numpy import uint64
 
 from srperm.arrays import Array, Ints
 from srperm.kernels.draws import GAMMA, mix
 from srperm.kernels.jit import kernel
+from srperm.kernels.shuffle import prefetch
+
+_LOOKAHEAD = 32
 
 
 @kernel
@@ -43,6 +47,22 @@ def split_groups(codes: Ints, keys: Array, slots: Ints, out: Ints) -> int:
 
 
 @kernel
+def number_places(places: Ints, slots: Ints, out: Ints) -> int:
+    """Number the distinct `places` in order of appearance; return their count.
+
+    Each is an index of the zeroed `slots`, where one more than its number is kept.
+    """
+    n_groups = 0
+    for row in range(places.size):
+        prefetch(slots, places[uint64(min(row + _LOOKAHEAD, places.size - 1))])
+        seen = slots[uint64(places[row])]
+        n_groups += seen == 0
+        seen += n_groups * (seen == 0)  # A branch would be mispredicted half of the time.
+        slots[uint64(places[row])], out[row] = seen, seen - 1
+    return n_groups
+
+
+@kernel
 def counting_sort(codes: Ints, cursors: Ints, out: Ints) -> None:
     """Write each row to `out` at its code's cursor, in order. A negative cursor drops the code."""
     for row in range(codes.size):
@@ -50,6 +70,14 @@ def counting_sort(codes: Ints, cursors: Ints, out: Ints) -> None:
         if cursor >= 0:
             out[cursor] = row
             cursors[codes[row]] = cursor + 1
+
+
+_LOG_FACTORIALS = np.array([math.lgamma(count + 1) for count in range(64)])
+
+
+@kernel
+def _log_factorial(count: int) -> float:
+    return _LOG_FACTORIALS[count] if count < _LOG_FACTORIALS.size else math.lgamma(count + 1.0)
 
 
 class ClassRoom(NamedTuple):
@@ -91,13 +119,12 @@ def sort_classes(
         n_moved[stratum] = size - cursors[usual]
         if n_moved[stratum] == 0:
             continue
-        log_arrangements += math.lgamma(size + 1.0) - math.lgamma(cursors[usual] + 1.0)
+        log_arrangements += _log_factorial(size) - _log_factorial(cursors[usual])
         end = n_units
         for code in range(n_classes):
             if code != usual:
                 class_sizes[n_sizes] = count = cursors[code]
-                if count > 1:
-                    log_arrangements -= math.lgamma(count + 1.0)
+                log_arrangements -= _log_factorial(count)
                 cursors[code], end, n_sizes = end, end + count, n_sizes + 1
         cursors[usual] = end
         for i in range(size):
