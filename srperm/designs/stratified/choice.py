@@ -1,9 +1,16 @@
 """Which sampler draws the arrangements. The choice never looks at the outcome."""
 
-import numpy as np
-
+from srperm.arrays import Bools
 from srperm.designs.residuals import Permuted
-from srperm.designs.stratified.pooled.sampler import Pooled, plan_pools
+from srperm.designs.stratified.pooled.sampler import (
+    Pooled,
+    PoolPlan,
+    Shared,
+    plan_pools,
+    some_strata,
+)
+from srperm.designs.stratified.pooled.shapes import plan_sharing
+from srperm.designs.stratified.pooled.sharing import Circles
 from srperm.designs.stratified.pooled.sizes import setting_up
 from srperm.designs.stratified.shuffle_job import count_entries
 from srperm.designs.stratified.shuffles import Shuffles, WithinStrata
@@ -14,7 +21,7 @@ ALWAYS_SHUFFLED = 2**29
 
 
 def choose_sampler(permuted: Permuted, options: Options, n_rows: int | None = None) -> WithinStrata:
-    """The sampler that `options` name, or the cheaper one. What can be enumerated always is."""
+    """The sampler that `options` name, or the quickest one. What can be enumerated always is."""
     size, asked = options.n_permutations, options.sampler
     shuffles = Shuffles(permuted, size, options.seed)
     is_small = (n_rows or permuted.layout.n_units) * size <= ALWAYS_SHUFFLED
@@ -22,12 +29,35 @@ def choose_sampler(permuted: Permuted, options: Options, n_rows: int | None = No
     is_released = asked == "auto" and is_small and options.statistic == "studentized"
     if asked == "shuffle" or shuffles.exhaustive or is_released:
         return shuffles
+    if asked != "pooled" and (shared := _share(permuted, size, options.seed, asked == "shared")):
+        return shared
+    plan, is_pooled = _pool(permuted, size)
+    if is_pooled.any():
+        return Pooled(permuted, plan, is_pooled, size, options.seed)
+    if asked == "pooled":
+        return Pooled(permuted, plan, ~is_pooled, size, options.seed)
+    return shuffles
+
+
+def _pool(permuted: Permuted, size: int) -> tuple[PoolPlan, Bools]:
+    """A pool for each stratum, and which of them pay."""
     plan = plan_pools(permuted, size)
     gains = plan.savings > 0
     # Strata so small that all their arrangements are tabulated have no use for a pool.
     is_tabulated = count_entries(permuted.layout, size) is not None
-    if not is_tabulated and plan.savings[gains].sum() > setting_up(permuted):
-        return Pooled(permuted, plan, gains, size, options.seed)
-    if asked == "pooled":
-        return Pooled(permuted, plan, np.ones_like(gains), size, options.seed)
-    return shuffles
+    return plan, gains & (not is_tabulated and plan.savings[gains].sum() > setting_up(permuted))
+
+
+def _share(permuted: Permuted, size: int, seed: int, is_asked: bool) -> Shared | None:
+    """Shared pools where they pay. If none does and one `is_asked` for, the least costly."""
+    sharing = plan_sharing(permuted, size)
+    chosen = sharing.savings > 0
+    if sharing.savings[chosen].sum() <= setting_up(permuted):
+        if not (is_asked and chosen.size):
+            return None
+        chosen[sharing.savings.argmax()] = True
+    circles = Circles(permuted, sharing.take(chosen), size, seed)
+    is_left = circles.plan.codes < 0
+    if not is_left.any():
+        return Shared(permuted, None, is_left[:0], size, seed, circles)
+    return Shared(permuted, *_pool(some_strata(permuted, is_left), size), size, seed, circles)

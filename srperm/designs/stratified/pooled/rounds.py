@@ -86,7 +86,7 @@ def _in_order(columns: Sequence[Floats], orders: Ints, firsts: Ints, sizes: Ints
     return np.array([column[units] for column in columns])
 
 
-_TASK_SECONDS = 3e-3, 0.05
+TASK_SECONDS = 3e-3, 0.05
 _FEWEST_TASKS = 8
 _TERMS_PER_TASK = 20
 
@@ -111,7 +111,8 @@ class Rounds:
         self.longest = int(lengths.max())
         seconds = pooling(pools, self.longest, permuted)
         self.seconds = n_rounds * float(seconds.sum())
-        self.cuts = _cut(seconds, float(np.clip(self.seconds / _FEWEST_TASKS, *_TASK_SECONDS)))
+        self.seconds_each = float(summing(pools.sizes, 1).sum())  # To sum one member directly.
+        self.cuts = cut_tasks(seconds, n_rounds)
 
     def transform(
         self, e: Floats, passes: Ints, height: int, runner: Runner, precise: bool = False
@@ -128,7 +129,7 @@ class Rounds:
         tasks = (
             Task(partial(jobs.of(turn, strata).transform, terms[rows], precise), amount)
             for (rows, turn, strata), amount in zip(
-                places, _shares(self.size, len(places)), strict=True
+                places, share_out(self.size, len(places)), strict=True
             )
         )
         out, errors = np.zeros((height, self.size + 1)), np.zeros((height, self.edges.size - 1))
@@ -145,7 +146,7 @@ class Rounds:
         """The (height, members) table of some sorted members other than 0, with no FFT."""
         each, places = summing(self.pools.sizes, len(passes)), []
         for strata in self.cuts:
-            step = max(32, int(4 * _TASK_SECONDS[1] / each[strata].sum()))
+            step = max(32, int(4 * TASK_SECONDS[1] / each[strata].sum()))
             for turn, (low, high) in enumerate(pairwise(members.searchsorted(self.edges))):
                 firsts = range(low, high, step)
                 places += [
@@ -158,7 +159,7 @@ class Rounds:
             )
             for at, turn, strata in places
         )
-        tasks = map(Task, calls, _shares(members.size, len(places)))
+        tasks = map(Task, calls, share_out(members.size, len(places)))
         out = np.zeros((height, members.size))
         results = runner.map(tasks, members.size, "permutations", members.size * each.sum())
         for sums, (at, _, _) in zip(results, places, strict=True):
@@ -200,14 +201,15 @@ def observed_sums(permuted: Permuted, e: Floats, passes: Ints, height: int) -> F
     return out[:, :1]
 
 
-def _cut(seconds: Floats, each: float) -> list[slice]:
-    """Runs of strata that take about `each` seconds. A slower stratum stands alone."""
+def cut_tasks(seconds: Floats, n_rounds: int) -> list[slice]:
+    """Runs of pools that make a task, from their `seconds` in a round. A slow one stands alone."""
+    each = float(np.clip(n_rounds * float(seconds.sum()) / _FEWEST_TASKS, *TASK_SECONDS))
     stretch = (seconds.cumsum() - seconds) // each
     is_cut = np.ones(seconds.size + 1, bool)
     is_cut[1:-1] = (stretch[1:] > stretch[:-1]) | (seconds[1:] > each)
     return [slice(*ends) for ends in pairwise(is_cut.nonzero()[0].tolist())]
 
 
-def _shares(total: int, count: int) -> Iterator[int]:
+def share_out(total: int, count: int) -> Iterator[int]:
     """`count` whole numbers that add up to `total`."""
     return (total * (i + 1) // count - total * i // count for i in range(count))

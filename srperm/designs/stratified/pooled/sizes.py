@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from srperm.arrays import Bools, Floats, Ints
+from srperm.arrays import Array, Bools, Floats, Ints
 from srperm.designs.residuals import Permuted
 from srperm.designs.stratified.shuffle_job import LARGE_STRATUM, TILE_UNITS, block_length
 from srperm.designs.sums import table_height
@@ -69,10 +69,10 @@ def count_rounds(sizes: Ints, n_members: int) -> int:
     return math.ceil(n_members / np.clip(4 * sizes.mean(), *_ROUND))
 
 
-def size_pools(sizes: Ints, leverages: Floats, n_members: int) -> Pools:
-    """The pools for a round of `n_members`."""
+def size_pools(sizes: Ints, leverages: Floats, n_members: int, counts: Ints | int = 1) -> Pools:
+    """The pools for a round of `n_members`, if there are `counts` strata like each."""
     bands = (np.frexp(sizes)[1] + 1) // 2  # Sizes within a factor of four.
-    shares = leverages / np.bincount(bands, leverages)[bands]
+    shares = leverages / np.bincount(bands, leverages * counts)[bands]
     wanted = n_members * np.maximum(ENTRIES_PER_MEMBER * shares, 1 / MEMBERS_PER_ENTRY)
     # Equal strata often want a whole number of orders, which rounding must not push up.
     n_orders = np.ceil(wanted / sizes * (1 - 1e-7)).astype(np.int64)
@@ -80,8 +80,8 @@ def size_pools(sizes: Ints, leverages: Floats, n_members: int) -> Pools:
     window = max(ENTRIES_PER_MEMBER * n_members, _SHORTEST_WINDOW)
     n_blocks = -(-sizes // (_BLOCKS_PER_WINDOW * window))
     n_rotations = np.where(n_blocks > 1, window, sizes)
-    padded = _at_least(_padded_lengths(), -(-sizes // n_blocks) + n_rotations - 1)
-    is_quick = (_at_least(_quick_lengths(), sizes) == sizes) & (n_blocks == 1)
+    padded = at_least(_padded_lengths(), -(-sizes // n_blocks) + n_rotations - 1)
+    is_quick = (at_least(quick_lengths(), sizes) == sizes) & (n_blocks == 1)
     return Pools(sizes, n_orders, n_rotations, np.where(is_quick, sizes, padded))
 
 
@@ -98,12 +98,13 @@ def stratum_leverages(permuted: Permuted) -> Floats:
     return leverages / leverages.sum()
 
 
-def _at_least(lengths: Ints, needed: Ints) -> Ints:
+def at_least(lengths: Ints, needed: Array) -> Ints:
+    """The first of the sorted `lengths` that is long enough, for each of `needed`."""
     return lengths[lengths.searchsorted(needed)]
 
 
 @cache
-def _quick_lengths() -> Ints:
+def quick_lengths() -> Ints:
     """Lengths whose own transform beats one that is padded to twice the length."""
     rough = (1, 7, 11, 13, 17, 19, 49, 77, 91)
     odd = [r * 3**i * 5**j for r in rough for i in range(9) for j in range(9)]
@@ -127,7 +128,7 @@ def setting_up(permuted: Permuted) -> float:
 
 def pooling(pools: Pools, n_members: int, permuted: Permuted) -> Floats:
     """Each stratum's time for one round."""
-    n_sums, slowdown = _typical_sums(permuted), np.where(pools.lengths > _CACHED_LENGTH, 1.5, 1.0)
+    n_sums, slowdown = typical_sums(permuted), np.where(pools.lengths > _CACHED_LENGTH, 1.5, 1.0)
     per_row = (48e-9 + 5.2e-9 * slowdown * pools.lengths) * n_sums
     rows = pools.n_orders + 1.35 * pools.n_blocks
     extra = 1.0 if permuted.weights is None else 1.6
@@ -148,7 +149,7 @@ def rechecking(permuted: Permuted, n_members: int, seconds: float) -> float:
 def shuffling(permuted: Permuted, n_members: int) -> Floats:
     """Each stratum's time for all members."""
     sizes, n_moved, k = permuted.layout.sizes, permuted.layout.n_moved, len(permuted.x)
-    n_sums, slowdown = _typical_sums(permuted), np.where(sizes > LARGE_STRATUM, 1.7, 1.0)
+    n_sums, slowdown = typical_sums(permuted), np.where(sizes > LARGE_STRATUM, 1.7, 1.0)
     summed = (7e-11 * n_sums + 5e-10 * k) * sizes
     if permuted.weights is not None:
         summed += 1e-8 * k
@@ -165,7 +166,7 @@ def summing(sizes: Ints, n_passes: int) -> Floats:
     return (3e-10 * sizes + 2e-8) * (1 + n_passes)
 
 
-def _typical_sums(permuted: Permuted) -> int:
+def typical_sums(permuted: Permuted) -> int:
     """The sums of one outcome. The sampler must not depend on how many are in fact asked for."""
     k = len(permuted.sources or permuted.x)
     return table_height(k, 2 if k == 1 else 1)

@@ -220,7 +220,7 @@ class _Correlator:
         self.batch, self.length, self.weighted = batch, batch.length, weighted
         self.x, self.e = _Side(x, [t.x for t in terms]), _Side(e, [t.e for t in terms])
         n_rows, n_strata, bins = batch.owners.size, batch.origins.size, self.length // 2 * 2 + 2
-        self.x_room, self.e_room, self.u, self.v, self.spectra, self.lags = _carve(
+        self.x_room, self.e_room, self.u, self.v, self.spectra, self.lags = carve(
             (len(self.x.held), n_rows, self.length), (len(self.e.held), n_strata, self.length),
             (len(self.x.products), n_rows, bins), (len(self.e.products), n_strata, bins),
             (len(terms), n_rows, bins), (len(terms), n_rows, self.length),
@@ -239,7 +239,7 @@ class _Correlator:
         lags, norms = np.zeros_like(self.lags), np.zeros(self.lags.shape[:2])
         for rows in self.batch.blocks():
             x, e = self._load(*rows)
-            (x_high, x_units), (e_high, e_units) = _leading_bits(x), _leading_bits(e)
+            (x_high, x_units), (e_high, e_units) = leading_bits(x), leading_bits(e)
             units = self._paired(x_units, e_units)[:, :, np.newaxis]
             self._cross(x_high, e_high, add=False)
             lags += np.rint(self._invert() / units) * units
@@ -273,13 +273,13 @@ def _norms(values: Floats) -> Floats:
     return np.sqrt(np.einsum("prn,prn->pr", values, values))
 
 
-def _leading_bits(values: Floats) -> tuple[Floats, Floats]:
+def leading_bits(values: Floats) -> tuple[Floats, Floats]:
     """Each row rounded to whole multiples of a power of two, and that power."""
     units = np.ldexp(1.0, np.frexp(_norms(values) + 1e-100)[1] - _WHOLE_BITS)
     return np.rint(values / units[:, :, np.newaxis]) * units[:, :, np.newaxis], units
 
 
-def _carve(*shapes: tuple[int, ...]) -> list[Floats]:
+def carve(*shapes: tuple[int, ...]) -> list[Floats]:
     """Arrays in one allocation, which the allocator keeps, where it would give several back."""
     sizes = [math.prod(shape) for shape in shapes]
     rest, arrays = np.empty(sum(sizes)), []

@@ -5,7 +5,9 @@ from itertools import pairwise
 import numpy as np
 
 from srperm.designs.residuals import centre_permuted
-from srperm.designs.stratified.pooled.sampler import Pooled, plan_pools
+from srperm.designs.stratified.pooled.sampler import Pooled, Shared, plan_pools, some_strata
+from srperm.designs.stratified.pooled.shapes import plan_sharing
+from srperm.designs.stratified.pooled.sharing import Circles
 from srperm.designs.units import sort_units
 from srperm.inputs.groups import one_group
 from srperm.inputs.sample import Variables
@@ -14,13 +16,34 @@ from srperm.runtime.runner import Runner
 ALONE = Runner(threads=1, progress=False)
 
 
-def pooled(X, strata, size, seed=0, weights=None, smallest=2):
-    """The sampler that pools strata of `smallest` rows or more, and the rows in its order."""
+def laid_out(X, strata, weights=None):
+    """The centred X, and the rows in its order."""
     x = np.array(X, float).reshape(len(strata), -1).T.copy()
     units = sort_units(x, one_group(len(strata)).split_by([np.asarray(strata)]), weights=weights)
-    permuted, _ = centre_permuted(units, Variables(tuple("abcdef"[: len(x)]), x))
+    return centre_permuted(units, Variables(tuple("abcdef"[: len(x)]), x))[0], units.rows
+
+
+def pooled(X, strata, size, seed=0, weights=None, smallest=2):
+    """The sampler that pools strata of `smallest` rows or more, and the rows in its order."""
+    permuted, rows = laid_out(X, strata, weights)
     is_pooled = permuted.layout.sizes >= smallest
-    return Pooled(permuted, plan_pools(permuted, size), is_pooled, size, seed), units.rows
+    return Pooled(permuted, plan_pools(permuted, size), is_pooled, size, seed), rows
+
+
+def shared(permuted, size, seed=0):
+    """The sampler that shares all that it can. Other strata of ten units or more are pooled."""
+    circles = Circles(permuted, plan_sharing(permuted, size), size, seed)
+    rest = some_strata(permuted, circles.plan.codes < 0)
+    plan = plan_pools(rest, size) if rest.x.size else None
+    return Shared(permuted, plan, rest.layout.sizes >= 10, size, seed, circles)
+
+
+def blocks(rng, *kinds):
+    """X and strata, in shuffled rows. Each kind is a count of strata, and the X of one."""
+    rows = [np.array(x, float) for count, x in kinds for _ in range(count)]
+    X, strata = np.concatenate(rows), np.arange(len(rows)).repeat([len(x) for x in rows])
+    order = rng.permutation(strata.size)
+    return X[order], strata[order]
 
 
 def arrangements(sampler):
