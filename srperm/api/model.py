@@ -286,8 +286,13 @@ class Model:
         dataset = self._dataset
         kept = dataset.among_all(self._frame.kept)
         behind = self._behind or dict.fromkeys(sample.x.names, self.options.treatment)
+        stored, table = None, dataset.evaluator.table
+        sources = {name for names in behind.values() for name in names if name in table.names}
+        if self.options.assignments is not None and len(sources) == 1:
+            stored = table.column(*sources).take(self._frame.kept)
         return replace(
             sample,
+            stored=stored,
             kept=None if kept.all() else kept,
             index=dataset.index,
             behind=behind,

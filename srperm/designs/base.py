@@ -36,6 +36,8 @@ class Grounds(NamedTuple):
     # clause such as ", if strata are large". None if the design makes no such claim.
     average: str | None = None
     caveats: str = ""  # Sentences that hold whatever the statistic.
+    lacks: str = ""  # Why this sample cannot claim an average effect, as in "it has 3 clusters".
+    robust: str = ""  # Sentences that hold for a studentized statistic alone.
 
 
 class Prepared(NamedTuple):

@@ -152,6 +152,7 @@ class Sample:
     notes: tuple[str, ...] = ()  # How the columns were read and coded.
     cautions: tuple[Note, ...] = ()  # What the user should be warned of, whatever the method.
     written: "Sample | None" = None  # The regression as the user wrote it, if this is another.
+    stored: Column | None = None  # With supplied draws, the one column of the data behind X.
     # For each column of X that a formula built, the data's columns behind it.
     behind: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 

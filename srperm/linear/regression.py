@@ -124,10 +124,6 @@ def control_basis(sample: Sample) -> Floats:
     return basis[factor.diagonal() > 0]
 
 
-# Covariates that predict a randomized X this well do so once in 100,000 trials.
-_BEYOND_CHANCE = 1e-5
-
-
 class Residual(NamedTuple):
     """A column's residual, times each row's weight and divided by `scale`."""
 
@@ -174,29 +170,6 @@ class Adjustment:
                 f"the covariates ({culprits}) explain {name!r} completely, so its coefficient is "
                 "not identified; leave out any covariate that is built from the treatment."
             )
-
-    def predicted_beyond_chance(self, n_free: float) -> tuple[str, float] | None:
-        """An assigned column that the user's covariates predict too well, and their R².
-
-        `n_free` counts the units that were assigned, less the strata. Under random assignment the
-        R² is about Beta(p / 2, (n_free - p) / 2) for p covariates.
-        """
-        covariates, assigned = self.sample.covariates, self.sample.assigned
-        own = len(covariates.numeric)
-        p = np.count_nonzero(self._factor.diagonal()[:own])
-        p += sum(factor.count - 1 for factor in covariates.factors)
-        if not 0 < p < n_free:
-            return None
-        for name, column in zip(assigned.names, assigned.values, strict=True):
-            values, _, _, overlaps = self._project(column)
-            left = math.hypot(length(values), length(overlaps[own:]))
-            share = 1 - (left / (self._spread(column) or math.inf)) ** 2
-            if share * n_free > 2 * p or share * n_free > p + 15:  # Spares the import, as a rule.
-                from scipy import special
-
-                if special.betainc((n_free - p) / 2, p / 2, 1 - share) < _BEYOND_CHANCE:
-                    return name, share
-        return None
 
     def _project(self, column: Floats) -> tuple[Floats, float, float, Floats]:
         """The residual times the weights' roots; its scale, error and part on each basis row."""

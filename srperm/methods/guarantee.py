@@ -7,16 +7,19 @@ from srperm.notes import Note
 
 
 def derive(grounds: Grounds, average: str | None, notes: Iterable[Note]) -> Guarantee:
-    """The guarantee. `average` is what the statistic can claim when effects vary, if anything.
-
-    A check that takes the guarantee away gives its note a field `voids`, with the reason.
-    """
-    if reasons := [note.fields["voids"] for note in notes if "voids" in note.fields]:
-        return Guarantee("none", f"None: {'; '.join(reasons)}.")
+    """The guarantee. `average` is what the statistic can claim when effects vary, if anything."""
     varying = ""
     if average is None:
         varying = "It makes no claim for an average effect."
+    elif grounds.lacks:
+        varying = f"It makes no claim for {average}, as {grounds.lacks}."
     elif grounds.average is not None:
         varying = f"Valid in large samples for {average}{grounds.average}."
-    sentences = grounds.sharp, varying, grounds.caveats
-    return Guarantee(grounds.kind, " ".join(filter(None, sentences)))
+    sentences = grounds.sharp, grounds.robust if average else "", varying, grounds.caveats
+    return checked(Guarantee(grounds.kind, " ".join(filter(None, sentences))), notes)
+
+
+def checked(guarantee: Guarantee, notes: Iterable[Note]) -> Guarantee:
+    """The guarantee, unless a check took it away, by giving its note the reason as `voids`."""
+    reasons = dict.fromkeys(note.fields["voids"] for note in notes if "voids" in note.fields)
+    return Guarantee("none", f"None: {'; '.join(reasons)}.") if reasons else guarantee

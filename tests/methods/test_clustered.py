@@ -86,7 +86,7 @@ def test_covariates_are_linear_controls_in_the_other_methods(method):
 def test_every_method_estimates_the_same_average_effect_for_an_arm():
     table = srperm.compare(
         "math ~ arm + girl | school", srperm.datasets.star_trial(), treatment="arm", test="small",
-        clusters="teacher", estimand="ate", methods=["sr", "f", "hc3"], n_permutations=99,
+        estimand="ate", methods=["sr", "f", "hc3"], n_permutations=99,
     )  # fmt: skip
     assert table["estimate"].tolist() == pytest.approx([table.loc["sr", "estimate"]] * 3)
 

@@ -18,7 +18,12 @@ from srperm.designs.residuals import (
 )
 from srperm.designs.stratified import advice, promises
 from srperm.designs.stratified.choice import choose_sampler
-from srperm.designs.stratified.estimand import describe_estimand, weigh_for_ate
+from srperm.designs.stratified.estimand import (
+    averaging,
+    describe_estimand,
+    pooled_effects,
+    weigh_for_ate,
+)
 from srperm.designs.stratified.focus import focus
 from srperm.designs.units import sort_units
 from srperm.inputs.groups import Groups
@@ -43,6 +48,9 @@ class Stratified(Design):
         self.units = sort_units(
             sample.assigned.values, self.strata, sample.clusters, sample.weights
         )
+        self._pooled = pooled_effects(sample)
+        if self._pooled is not None:  # X is centred at its chance, whatever the units' weights.
+            self.units = replace(self.units, weights=None)
         if sample.moderation is None:
             self.permuted, self._basis = centre_permuted(self.units, sample.x)
         else:
@@ -73,12 +81,12 @@ class Stratified(Design):
         return sample if sample.estimand == options.estimand else weigh_for_ate(sample, options)
 
     def scoring(self, sample: Sample) -> Scoring:
-        if not self.units.rows.size or not _is_adjusted(sample):
+        if not self.units.rows.size or not (self._pooled or _is_adjusted(sample)):
             return StratumScoring(self.units)
-        adjustment = Adjustment(sample, (self.strata,))
+        adjustment = Adjustment(sample, (self._pooled or self.strata,))
         units, starts = self.units, self.units.unit_starts
         multipliers = [1.0] if sample.moderation is None else sample.moderation.multipliers
-        totals = self._centred_totals if sample.focus.plugged else units.totals
+        totals = self._centred_totals if sample.focus.plugged or self._pooled else units.totals
         scoring = AdjustedScoring(
             adjustment,
             lambda values: np.concatenate([totals(m * values) for m in multipliers]),
@@ -87,7 +95,7 @@ class Stratified(Design):
         )
         if sample.covariates:
             adjustment.refuse_explained(sample.x)
-            scoring.cautions = promises.imbalance(sample, units, adjustment, self.options)
+            scoring.cautions = promises.imbalance(sample, units, self.options)
         return scoring
 
     def _centred_totals(self, values: Floats) -> Floats:
@@ -99,7 +107,8 @@ class Stratified(Design):
         return totals - weights * means.repeat(layout.sizes)
 
     def prepare(self, sample: Sample) -> Prepared:
-        if _is_adjusted(sample) or sample.endog is not None or self.units.weights is not None:
+        is_weighted = self._pooled is not None or self.units.weights is not None
+        if _is_adjusted(sample) or sample.endog is not None or is_weighted:
             return super().prepare(sample)
         residuals = plain_residuals(self.units, self.permuted, self._basis, sample.y.values[0])
         undefined = np.full(len(sample.x), np.nan)
@@ -119,11 +128,13 @@ class Stratified(Design):
         return residuals.solve(scores, np.linalg.cholesky(gram))
 
     def regression(self, sample: Sample) -> Regression:
+        if self._pooled is not None:
+            return Regression(averaging(sample))
         clusters = sample.focus.whole_clusters or sample.clusters
         return Regression(replace(sample.absorbing(self.strata), clusters=clusters))
 
     def facts(self, sample: Sample) -> list[Fact]:
-        estimand = None if self._is_binned else describe_estimand(sample)
+        estimand = None if self._is_binned else describe_estimand(sample, self._pooled is not None)
         held, plugged = (
             Note("terms", "{terms}", terms=terms)
             for terms in (sample.focus.held, sample.focus.plugged)

@@ -9,20 +9,28 @@ import numpy as np
 from srperm.arrays import Floats
 from srperm.designs.base import Design, Fact, Grounds, spell_share
 from srperm.designs.residuals import AdjustedScoring, Scoring
+from srperm.designs.stratified.estimand import is_tilted, not_two_arms
 from srperm.designs.sums import check_table_size
+from srperm.designs.supplied.checks import (
+    SAME_ROWS,
+    Drawn,
+    check_covariates,
+    check_observed,
+    check_weights,
+)
+from srperm.designs.supplied.coding import Codebook
 from srperm.designs.supplied.draws import DrawSource, Rows
 from srperm.designs.supplied.function import FunctionDraws, Maker
 from srperm.designs.supplied.matrix import MatrixDraws
 from srperm.designs.supplied.reference import SuppliedDraws, Survey, take_survey
-from srperm.designs.weights import has_inverse_probability_weights, moving_weights
+from srperm.designs.weights import FIXED_WEIGHTS
+from srperm.inputs.groups import Groups, one_group
 from srperm.inputs.sample import Sample, TreatmentTerm, Variables
 from srperm.linear.algebra import ROUNDING, length
 from srperm.linear.regression import Adjustment, Regression
 from srperm.notes import InputError, Note, remedy
 from srperm.options import DEFAULT_PERMUTATIONS, Options
 from srperm.words import plural
-
-_SAME_ROWS = "check that the draws are of that column, coded alike, with their rows in its order"
 
 
 class Supplied(Design):
@@ -36,7 +44,10 @@ class Supplied(Design):
         self.refuse_several_terms(sample)
         self.refuse_unless("sampler", options, ("auto",))
         self._rows, (self._name,) = Rows.of(sample), sample.x.names
-        draws = _read_draws(sample, options, self._rows)
+        codebook = Codebook.of(sample)
+        draws, meaning = _read_draws(sample, options, self._rows, codebook), ""
+        if codebook is not None:
+            draws, meaning = codebook.interpret(draws)
         x = sample.x.values[0, self._rows.order]
         self._survey = survey = take_survey(draws, x, options.runner)
         own = self._find_observed(survey) if options.exhaustive else None
@@ -50,18 +61,24 @@ class Supplied(Design):
         how = "over all {size:#supplied assignment}"
         if not options.exhaustive:
             how = f"by {{count:#draw}} from the {'function' if draws.is_random else 'matrix'} given"
-        terms = sample.x.names
         self.resampled = Note(
-            "resampled", "{terms}, " + how, terms=terms, size=size, count=draws.count
-        )
+            "resampled", "{terms}, " + how + "{meaning}",
+            terms=sample.x.names, size=size, count=draws.count, meaning=meaning,
+        )  # fmt: skip
         if not survey.varies.any():
             self.n_uninformative_rows, self.n_uninformative_strata = x.size, self.strata.count
-        self._stray = self._describe_stray(survey)
+        self._effects = self.strata
+        self._ate: Floats | None = None
+        if sample.estimand == "ate":
+            self._average(sample, shifts)
+        self._lottery = Drawn(sample, survey, self.reference, options.runner)
         self.caution(self._shortage(sample))
-        self.caution(self._stray)
-        if self._has_moving_weights(sample, np.abs(shifts)):
-            how = remedy("leave them out, since the draws allow for unequal chances already")
-            self.caution(moving_weights(sample, " and its chances", how))
+        self.caution(check_observed(self._name, self._lottery, meaning))
+        self.caution(check_weights(sample, self._lottery))
+
+    @classmethod
+    def weigh(cls, sample: Sample, options: Options) -> Sample:
+        return replace(sample, estimand=options.estimand)
 
     @classmethod
     def testable(
@@ -75,10 +92,12 @@ class Supplied(Design):
         return sample, list(terms)
 
     def scoring(self, sample: Sample) -> Scoring:
-        adjustment = Adjustment(sample, (self.strata,))
+        adjustment = Adjustment(self._weighed(sample), (self._effects,))
         order, varies = self._rows.order, self._survey.varies  # A row that never varies scores 0.
         width = order.size if varies.any() else 0
         scoring = AdjustedScoring(adjustment, lambda values: values[order] * varies, width)
+        if scoring.width:
+            scoring.cautions = check_covariates(sample, self._lottery)
         if not scoring.width or sample.endog is not None:
             return scoring
         if sample.covariates:
@@ -98,21 +117,20 @@ class Supplied(Design):
         instrument = np.empty((1, sample.n_obs))
         instrument[0, self._rows.order] = self.centred
         recentred = Variables(sample.x.names, instrument)
-        return Regression(
-            replace(sample, x=recentred, endog=sample.coefficients).absorbing(self.strata)
-        )
+        sample = replace(self._weighed(sample), x=recentred, endog=sample.coefficients)
+        return Regression(sample.absorbing(self._effects))
 
     def grounds(self, sample: Sample) -> Grounds:
         name = self._name
         premise = f"{name} and the draws came independently from one mechanism"
         if self.reference.exhaustive:
             premise = f"{name} was picked from these assignments, each with the same chance"
-        doubt = " (which the data put in doubt)" if self._stray else ""
         fixed = "the covariates or " if sample.covariates else ""
         return Grounds(
             "exact",
-            f"Exact in finite samples if {premise}{doubt}, the null gives every row's effect, and "
+            f"Exact in finite samples if {premise}, the null gives every row's effect, and "
             f"the treatment does not affect {fixed}which rows are missing.",
+            caveats="" if sample.weights is None else FIXED_WEIGHTS,
         )
 
     def facts(self, sample: Sample) -> list[Fact]:
@@ -121,10 +139,13 @@ class Supplied(Design):
             return []
         ties = int(np.count_nonzero(survey.matches)) + (not self.reference.exhaustive)
         recentred = f"with {self._name} less each row's mean over the assignments as the instrument"
-        facts = [
-            ("Estimand", f"the recentred coefficient, {recentred}."),
-            ("Smallest p", f"no less than {spell_share(ties, size)}"),
-        ]
+        estimand = f"the recentred coefficient, {recentred}."
+        if self._ate is not None:
+            estimand = "the average treatment effect: a row with chance p counts 1 / (p (1 - p))."
+            if self._effects is not self.strata:
+                estimand += " The strata are small, so their fixed effects would bias it, and are "
+                estimand += "left out."
+        facts = [("Estimand", estimand), ("Smallest p", f"no less than {spell_share(ties, size)}")]
         if n_fixed := int(np.count_nonzero(~survey.varies)):
             same = f"{plural(n_fixed, 'row')} with the same {self._name} in every assignment"
             facts.append(("Uninformative", same))
@@ -137,7 +158,7 @@ class Supplied(Design):
                 "{exhaustive=} says that assignments lists every assignment that could have been "
                 "drawn, but no column of it is the observed {name!r}; {check}, or for a sample of "
                 "draws leave {--exhaustive} out.",
-                exhaustive=True, name=self._name, check=_SAME_ROWS,
+                exhaustive=True, name=self._name, check=SAME_ROWS,
             )  # fmt: skip
         return int(survey.by_draw[1].argmin())
 
@@ -167,52 +188,49 @@ class Supplied(Design):
             how = "pass {names} as {covariates=} in place of Z"
         return [remedy(how, names=names)] if names else []
 
-    def _describe_stray(self, survey: Survey) -> Note | None:
-        """A warning if the observed X does not look like one more draw."""
-        if self.reference.exhaustive:
-            return None
-        if (rows := survey.stray_rows()) is not None:
-            sign = (
-                f"in {plural(int(rows.sum()), 'row')} it has a value that no draw gives (as at "
-                f"position {self._rows.position(int(rows.argmax()))})"
+    def _average(self, sample: Sample, shifts: Floats) -> None:
+        """Fix the weights 1 / (p (1 - p)), and the strata's effects unless they would bias it."""
+        survey, order, size = self._survey, self._rows.order, self.reference.size
+        if not survey.has_two_values:
+            raise not_two_arms(sample.x.names)
+        gaps = np.abs(shifts) / np.ptp(survey.x)  # The chance of the other arm.
+        self._ate = np.zeros(sample.n_obs)
+        self._ate[order[survey.varies]] = 1 / (gaps * (1 - gaps))[survey.varies]
+        if not survey.varies.any():
+            self._ate = None
+            return
+        if n_fixed := int(np.count_nonzero(~survey.varies)):
+            template = (
+                "{count:#row has/rows have} the same {terms} in all {size:,} assignments, so the "
+                "average effect leaves {them} out."
             )
-        elif totals := survey.stray_total():
-            span = " to ".join(dict.fromkeys(f"{total:.6g}" for total in totals))
-            sign = f"it adds up to {survey.x.sum():.6g} and the draws to {span}"
-        else:
-            return None
-        check = _SAME_ROWS
-        if self._rows.order.size < self._rows.n_given:
-            sign = f"once incomplete rows are dropped {sign}"
-            check += f", and that {self._name} does not affect which rows have missing values"
-        return Note(
-            "stray assignment",
-            "the observed {name} is unlikely to come from the same mechanism as the draws, which "
-            "the test needs, since {sign}; {check}.",
-            name=self._name, sign=sign, check=check,
-        )  # fmt: skip
+            fields = {"count": n_fixed, "size": size, "them": "it" if n_fixed == 1 else "them"}
+            self.caution(Note("left out", template, terms=sample.x.names, **fields))
+        weights = self._weighed(sample).regression_weights
+        assert weights is not None
+        units = self.strata.split_by([(sample.clusters or _each(sample.n_obs)).codes])
+        homes, totals = self.strata.codes[units.first_rows()], units.sums(weights)
+        strata = Groups(homes[totals > 0], self.strata.count)
+        losses = 1 / strata.sizes()[strata.codes]  # Coin flips lose this share of a unit's weight.
+        if is_tilted(strata, totals[totals > 0], losses.std() / losses.mean()):
+            self._effects = one_group(sample.n_obs)
 
-    def _has_moving_weights(self, sample: Sample, gaps: Floats) -> bool:
-        """Whether the weights follow from X and the stratum, or undo each row's chance of its X.
-
-        `gaps` is each row's distance from its mean: for a binary X, the chance of the other arm.
-        """
-        if sample.weights is None or has_inverse_probability_weights(sample, self.strata):
-            return sample.weights is not None
-        x, order = self._survey.x, self._rows.order
-        usable = self._survey.varies & (True if sample.observed is None else sample.observed[order])
-        if np.count_nonzero(usable) < 10 or np.unique(x).size != 2:
-            return False
-        chances = 1 - gaps[usable] / np.ptp(x)
-        logs, arms = np.log(sample.weights[order][usable]), x[usable] == x.max()
-        if (chances <= 0).any() or arms.all() or not arms.any():
-            return False
-        # Each arm may have its own constant, as stabilised weights do.
-        spreads = [v[arms].var() + v[~arms].var() for v in (logs + np.log(chances), logs)]
-        return bool(spreads[0] < 0.1 * spreads[1] - 1e-12)
+    def _weighed(self, sample: Sample) -> Sample:
+        """The sample with the weights of the estimand, which only the draws can tell."""
+        if self._ate is None:
+            return sample
+        observed = (self._ate > 0) & (True if sample.observed is None else sample.observed)
+        weights = self._ate * (1.0 if sample.weights is None else sample.weights)
+        return replace(sample, weights=weights, observed=None if observed.all() else observed)
 
 
-def _read_draws(sample: Sample, options: Options, rows: Rows) -> DrawSource:
+def _each(n_rows: int) -> Groups:
+    return Groups(np.arange(n_rows, dtype=np.int32), n_rows)
+
+
+def _read_draws(
+    sample: Sample, options: Options, rows: Rows, codebook: Codebook | None
+) -> DrawSource:
     given, asked = options.assignments, options.n_permutations
     if callable(given):
         if options.exhaustive:
@@ -221,8 +239,8 @@ def _read_draws(sample: Sample, options: Options, rows: Rows) -> DrawSource:
                 "is a function, which gives a sample of them; leave exhaustive out."
             )
         check_table_size(5, asked)
-        return FunctionDraws(Maker(given, options.seed, rows, sample.index), asked - 1)
-    draws = MatrixDraws(given, rows, sample.index)
+        return FunctionDraws(Maker(given, options.seed, rows, sample.index, codebook), asked - 1)
+    draws = MatrixDraws(given, rows, sample.index, codebook)
     check_table_size(5, draws.count)
     agrees = asked >= draws.count if options.exhaustive else asked - draws.count in (0, 1)
     if asked != DEFAULT_PERMUTATIONS and not agrees:

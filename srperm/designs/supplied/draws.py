@@ -92,6 +92,7 @@ class DrawSource(ABC):
     rows: Rows
     count: int
     is_random: bool  # Whether the seed makes them.
+    were_labels = False  # Whether they came as the treatment's labels, and are values of X now.
 
     @abstractmethod
     def visit(self, work: Work[T], runner: Runner) -> Generator[tuple[Tile, T], None, None]:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from srperm.arrays import Floats
+from srperm.designs.supplied.coding import Codebook
 from srperm.designs.supplied.draws import (
     Block,
     DrawError,
@@ -20,6 +21,8 @@ from srperm.designs.supplied.draws import (
     Work,
     check_index,
 )
+from srperm.inputs.columns.column import Column
+from srperm.inputs.columns.containers import split_columns
 from srperm.runtime.executors import WorkerError
 from srperm.runtime.runner import Runner, Task
 
@@ -36,9 +39,14 @@ class Maker:
     seed: int
     rows: Rows
     index: Any
+    codebook: Codebook | None
 
     def draw(self, j: int) -> Floats:
         """Draw j, in the order of `rows`."""
+        return self.read(j)[0]
+
+    def read(self, j: int) -> tuple[Floats, bool]:
+        """Draw j, and whether it came as the treatment's labels."""
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(_SPAWN_KEY, j)))
         try:
             given = self.function(rng)
@@ -47,8 +55,8 @@ class Maker:
                 f"the assignments function raised {type(error).__name__} ({error}) in draw {j}; it "
                 "must take a numpy.random.Generator, and return one value for each row."
             ) from error
-        values = self._numbers(given, j)
-        return values if self.rows.given is None else values[self.rows.given]
+        values, were_labels = self._numbers(given, j)
+        return values if self.rows.given is None else values[self.rows.given], were_labels
 
     def run(self, call: Callable[[Block], T], draws: slice) -> tuple[int, T]:
         """A checksum of some draws, and the result of `call` on them."""
@@ -57,25 +65,42 @@ class Maker:
             out[:] = self.draw(j)
         return zlib.crc32(values.data), call(Block.of(values, by_rows=False))
 
-    def _numbers(self, given: Any, j: int) -> Floats:
+    def _numbers(self, given: Any, j: int) -> tuple[Floats, bool]:
         n = self.rows.n_given
         check_index(given, self.index, "what the assignments function returned")
         try:
             values = np.asanyarray(given)
-            if values.dtype.kind not in "biufO" or given is None:
-                raise TypeError
-            values = values.astype(np.float64)
         except (TypeError, ValueError):
-            raise DrawError(
-                f"the assignments function returned {given!r:.60} in draw {j}, but it must return "
-                "a number for each row, with none missing."
-            ) from None
+            raise _not_numbers(given, j) from None
+        if given is None or values.dtype.kind not in "biufOUS":
+            raise _not_numbers(given, j)
         if values.shape not in ((n,), (n, 1)):
             raise DrawError(
                 f"the assignments function returned shape {values.shape} in draw {j}, but it must "
                 f"return one value for each of the data's {n:,} rows, even those that are dropped."
             )
-        return np.asarray(np.ma.filled(values, np.nan)).reshape(n)
+        if values.dtype.kind in "biuf":
+            return np.asarray(np.ma.filled(values.astype(np.float64), np.nan)).reshape(n), False
+        try:
+            (column,) = split_columns(f"draw {j} of the assignments function", values)
+            coded = self.codebook.of_labels(column, self.rows) if self.codebook else None
+            return _floats(coded or column.as_numbers()), coded is not None
+        except DrawError:
+            raise
+        except (TypeError, ValueError):
+            raise _not_numbers(given, j) from None
+
+
+def _floats(column: Column) -> Floats:
+    values = column.values.astype(np.float64)
+    return values if column.missing is None else np.where(column.missing, np.nan, values)
+
+
+def _not_numbers(given: Any, j: int) -> DrawError:
+    return DrawError(
+        f"the assignments function returned {given!r:.60} in draw {j}, but it must return a number "
+        "for each row, or one of the treatment's labels, with none missing."
+    )
 
 
 class FunctionDraws(DrawSource):
@@ -90,8 +115,10 @@ class FunctionDraws(DrawSource):
         self.rows, self.count, self._maker = maker.rows, count, maker
         self._checksums: dict[int, int] = {}
         # This finds most faults at once, and in the caller's process.
-        if count and not np.array_equal(self.draw(0), self.draw(0), equal_nan=True):
-            raise _not_repeatable()
+        if count:
+            first, self.were_labels = maker.read(0)
+            if not np.array_equal(first, self.draw(0), equal_nan=True):
+                raise _not_repeatable()
 
     def visit(self, work: Work[T], runner: Runner) -> Generator[tuple[Tile, T], None, None]:
         rows = slice(0, self.rows.order.size)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from srperm.arrays import Array, Ints
+from srperm.designs.supplied.coding import Codebook
 from srperm.designs.supplied.draws import Block, DrawSource, Rows, T, Tile, Work, check_index
 from srperm.inputs.columns.column import Column
 from srperm.inputs.columns.containers import library_of, split_columns
@@ -24,9 +25,14 @@ class MatrixDraws(DrawSource):
 
     is_random = False
 
-    def __init__(self, given: object, rows: Rows, index: Any) -> None:
+    def __init__(self, given: object, rows: Rows, index: Any, codebook: Codebook | None) -> None:
         check_index(given, index, "assignments")
         matrix = _as_matrix(given, rows.n_given)
+        if isinstance(matrix, list):
+            is_whole = all(column.values.size == rows.n_given for column in matrix)
+            coded = [codebook.of_labels(c, rows) if codebook and is_whole else None for c in matrix]
+            self.were_labels = any(coded)
+            matrix = _stacked([a or b.as_numbers() for a, b in zip(coded, matrix, strict=True)])
         _check_shape(matrix.shape, rows)
         self.rows, self.count, self._matrix = rows, matrix.shape[1], matrix
         self._by_rows = abs(matrix.strides[1]) < abs(matrix.strides[0])
@@ -82,8 +88,8 @@ def _unmasked(values: Array) -> Array:
     return np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else values
 
 
-def _as_matrix(given: Any, n_rows: int) -> Array:
-    """A view of `given` where there is one, and otherwise a copy in its own type."""
+def _as_matrix(given: Any, n_rows: int) -> Array | list[Column]:
+    """A view of `given` if it is an array of numbers, and otherwise its columns."""
     if hasattr(given, "toarray"):
         raise TypeError("assignments cannot be a sparse matrix; pass its .toarray().")
     if isinstance(given, str | bytes) or not hasattr(given, "__len__"):
@@ -93,14 +99,14 @@ def _as_matrix(given: Any, n_rows: int) -> Array:
         )
     library = library_of(given)
     if isinstance(given, Mapping) or (library and not _is_uniform(given)):
-        return _from_columns(split_columns("assignments", given, n_rows))
+        return split_columns("assignments", given, n_rows)
     try:
         matrix = given if isinstance(given, np.ma.MaskedArray) else np.asarray(given)
     except ValueError:
         raise ValueError("assignments must be a matrix, but its rows differ in length.") from None
     if matrix.dtype.kind in "biuf" or matrix.ndim != 2 or not matrix.size:
         return matrix
-    return _from_columns(split_columns("assignments", matrix))
+    return split_columns("assignments", matrix)
 
 
 def _is_uniform(coordinates: Any) -> bool:
@@ -113,8 +119,7 @@ def _is_uniform(coordinates: Any) -> bool:
     return len(kinds) == 1 and all(isinstance(k, np.dtype) and k.kind in "biuf" for k in kinds)
 
 
-def _from_columns(columns: list[Column]) -> Array:
-    numbers = [column.as_numbers() for column in columns]
+def _stacked(numbers: list[Column]) -> Array:
     if len({column.values.size for column in numbers}) > 1:
         raise ValueError("assignments must be a matrix, but its columns differ in length.")
     matrix = np.array([column.values for column in numbers]).T

@@ -17,9 +17,6 @@ from srperm.runtime.runner import Runner
 # A draw this near the observed X, relative to a typical draw, is that X up to rounding.
 _SAME_DRAW = 1e-9
 _LARGEST_SQUARE = 1e250  # Sums of these cannot overflow. NaN is not below it either.
-_ENOUGH_DRAWS = 19  # To be the most extreme of fewer members than 20 is no surprise.
-_RARE = 0.01
-_FAR = 6  # Standard deviations.
 
 
 @dataclass(frozen=True)
@@ -36,34 +33,18 @@ class Survey:
         return self.by_row[1] > 0
 
     @property
+    def has_two_values(self) -> bool:
+        """Whether X has two values, and every draw has those alone."""
+        x, (totals, squares) = self.x, self.by_row
+        others = x.min() + x.max() - 2 * x  # The step to the other value.
+        is_two = np.ptp(x) > 0 and ((x == x.min()) | (x == x.max())).all()
+        return bool(is_two and np.allclose(squares, totals * others, 1e-6, 0.0))
+
+    @property
     def matches(self) -> Bools:
         """The draws that are the observed X."""
         distances = self.by_draw[1]
         return distances <= _SAME_DRAW**2 * distances.sum() / max(distances.size, 1)
-
-    def stray_rows(self) -> Bools | None:
-        """The rows in which all draws agree and X differs, unless that could well be chance.
-
-        If X is one more draw, then each member is as likely as any other to be alone in a row.
-        """
-        (totals, squares), count = self.by_row, self.by_draw.shape[1]
-        is_stray = self.varies & np.isclose(totals * totals, count * squares, 1e-9, 0.0)
-        n_stray = np.count_nonzero(is_stray)
-        if not n_stray or count < _ENOUGH_DRAWS:
-            return None
-        n_others = np.count_nonzero(self.varies & np.isclose(totals * totals, squares, 1e-9, 0.0))
-        chance = (n_stray + n_others) / (n_stray * (count + 1))  # Markov's bound.
-        return is_stray if not n_others or chance <= _RARE else None
-
-    def stray_total(self) -> tuple[float, float] | None:
-        """The range of the draws' totals, if that of X lies far outside it."""
-        gaps = self.by_draw[0]
-        if gaps.size < _ENOUGH_DRAWS or gaps.min() <= 0 <= gaps.max():
-            return None
-        rounding = 1e-6 * np.abs(self.x).sum()  # As of draws kept in single precision.
-        if abs(gaps.mean()) <= _FAR * gaps.std() + rounding:
-            return None
-        return float(self.x.sum() + gaps.min()), float(self.x.sum() + gaps.max())
 
 
 def take_survey(draws: DrawSource, x: Floats, runner: Runner) -> Survey:
@@ -120,6 +101,7 @@ class SuppliedDraws(SingleColumn):
     """
 
     name = "supplied"
+    draws: DrawSource | None = None  # A pickle leaves them out.
 
     def __init__(
         self, rows: Rows, x: Floats, means: Floats, scale: float,

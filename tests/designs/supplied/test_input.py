@@ -81,7 +81,7 @@ def test_a_function_that_goes_wrong_late_is_caught(count, then, message, pooled)
         ({"exhaustive": True}, "no column of it is the observed 'X'"),
         ({"exhaustive": True, "assignments": lambda rng: 0}, "is a function"),
         ({"X": DRAWS[:, :2]}, "assignments takes one treatment term"),
-        ({"estimand": "ate"}, "estimand='ate' cannot be used with assignments"),
+        ({"estimand": "ate", "X": np.arange(24) % 3}, "estimand='ate' is for one treatment with"),
         ({"sampler": "pooled"}, "sampler='pooled' cannot be used with assignments"),
         ({"sampler": "shuffle"}, "sampler='shuffle' cannot be used with assignments"),
         ({"method": "hc1"}, "method 'hc1' cannot use assignments"),
