@@ -12,7 +12,7 @@ from srperm.api.departure import departure
 from srperm.arrays import Floats
 from srperm.designs import design_for
 from srperm.designs.panel.advice import warn_of_panel
-from srperm.figures import Axes, window
+from srperm.figures import Axes
 from srperm.inputs.sample import Sample
 from srperm.methods import method_for
 from srperm.methods.base import Method
@@ -40,7 +40,6 @@ _PAST_THE_GRID = Note(
     "short grid",
     "the edge of the grid is accepted, so the confidence set runs past it; use a wider grid.",
 )
-_CURVE_POINTS = 401
 _REPORTED = (  # The attributes that a summary has too.
     "method n_obs n_dropped n_excluded n_strata n_uninformative_rows n_uninformative_strata exact "
     "seed sampler"
@@ -55,7 +54,8 @@ class Fit:
     method, names
         The method's name, and those of the coefficients.
     estimate
-        One entry per coefficient. For SR it is the within-strata OLS or 2SLS estimate.
+        One entry per coefficient. For SR it is the within-strata OLS or 2SLS estimate; with ranks,
+        Hodges and Lehmann's; and with ``effect="ratio"``, a ratio.
     se
         Each coefficient's conventional standard error, as a table prints it. No test uses it.
     n_obs, n_dropped, n_excluded, n_strata
@@ -221,6 +221,11 @@ class Fit:
             A set for one coefficient, and a region for several. A type checker cannot count
             coefficients, so for several use `confidence_region`.
 
+        Raises
+        ------
+        ValueError
+            For a ratio, if an arm has no positive outcome. The data then give no set.
+
         Examples
         --------
         >>> fit = srperm.from_formula("cdthrte ~ copen | cadmn", srperm.datasets.traffic())
@@ -229,6 +234,8 @@ class Fit:
         """
         level, (tests, side) = arguments.probability("level", level), self._tests(alternative)
         alpha = _complement(level)
+        if why := self._method.no_set:
+            raise InputError(why.kind, why.template, **why.fields)
         if grid is None and len(self.names) > 2:
             raise ValueError(
                 f"a confidence region for {len(self.names)} coefficients needs a grid of shape "
@@ -333,7 +340,7 @@ class Fit:
         alpha = _complement(level)
         test, cautions = self._test(beta0, alpha, alternative)
         found = None
-        if grid is not None or len(self.names) <= 2:
+        if not method.no_set and (grid is not None or len(self.names) <= 2):
             found = self.confidence_set(level, grid=grid, alternative=alternative)
         notes = [*method.notes, *cautions]
         if found is not None and found.reaches_grid_edge:
@@ -365,8 +372,10 @@ class Fit:
             facts=tuple(method.facts),
             coding=sample.notes,
             notes=tuple(notes),
-            statistic_name=method.options.statistic if "statistic" in method.honours else None,
+            statistic_name=method.statistic_name or self.method,
             effect=method.options.effect,
+            member=method.member,
+            no_set=method.no_set,
             regression_estimate=own,
             departure=why,
         )
@@ -440,7 +449,8 @@ class Fit:
         if chosen == "null":
             alpha = _complement(arguments.probability("level", level))
             test = self.test(beta0, alpha=alpha, alternative=alternative)
-            return plots.plot_null(test, self._method.symbols[alternative != "two-sided"], ax)
+            symbol = self._method.symbols[alternative != "two-sided"]
+            return plots.plot_null(test, symbol, self._method.member, ax)
         if chosen != natural:
             raise ValueError(
                 f"kind={kind!r} cannot show {len(self.names)} coefficient(s); use {natural!r}."
@@ -448,17 +458,12 @@ class Fit:
         found = self.confidence_set(level, grid=grid, alternative=alternative)
         if isinstance(found, ConfidenceRegion):
             return plots.plot_region(found, self.estimate, ax)
-        nulls = self._curve_nulls(found) if grid is None else np.unique(np.asarray(grid, float))
+        estimate, is_ratio = self.estimate[0], self._method.options.effect == "ratio"
+        if grid is None:
+            grid = plots.curve_nulls(found, estimate, is_ratio)
+        nulls = np.unique(np.asarray(grid, float))
         pvalues = self.pvalues(nulls, alternative=alternative)
-        return plots.plot_pvalues(nulls, pvalues, found, self.estimate[0], self.names[0], ax)
-
-    def _curve_nulls(self, found: ConfidenceSet) -> Floats:
-        """Nulls that cover the set's finite ends, and as far on the estimate's other side."""
-        ends = np.append(np.ravel(found.intervals), self.estimate)
-        ends = ends[np.isfinite(ends)]
-        if not math.isfinite(found.high - found.low):
-            ends = np.append(ends, 2 * self.estimate - ends)
-        return np.linspace(*window(ends, (-1, 1), 0.35), _CURVE_POINTS)
+        return plots.plot_pvalues(nulls, pvalues, found, estimate, self.names[0], is_ratio, ax)
 
     def _tests(self, alternative: Alternative) -> tuple[Method | EqualTails, int]:
         """What answers for this alternative, and the side to ask it for."""

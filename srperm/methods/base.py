@@ -55,6 +55,8 @@ class Method(ABC):
     title: str
     guarantee: Guarantee
     symbols = ("W", "t")  # The statistic, two-sided and one-sided.
+    statistic_name: str | None = None  # If it is not just the method's own.
+    member = "arrangement"  # What its reference set holds.
     # The options of `fit` that not all methods take, and "joint", "one-sided" and the samplers.
     honours: ClassVar[frozenset[str]]
     # Whether it rearranges X as a design says. If not, it fits a regression, in which controls and
@@ -135,6 +137,8 @@ class Method(ABC):
 class AnalyticMethod(Method):
     """By default the statistic is χ² when two-sided, and standard normal when one-sided."""
 
+    statistic_name = "studentized"
+
     @abstractmethod
     def statistics(self, nulls: Floats, side: int) -> Floats:
         """The statistic at each null."""
@@ -168,9 +172,8 @@ class AnalyticMethod(Method):
         )
 
 
-DRAWN = frozenset(
-    {"randomized", "executor", "shuffle", "pooled", "shared"}
-)  # Any can honour these.
+# Any counted method can honour these.
+DRAWN = frozenset({"randomized", "executor", "shuffle", "pooled", "shared"})
 # Of the most extreme members, 52 to 67% had one sign with normal outcomes, and over 95% with rare
 # or lognormal ones and a tenth treated.
 _LOPSIDED, _ENOUGH_EXTREMES = 0.9, 20
@@ -185,7 +188,7 @@ class CountedMethod(Method):
         """Fix the statistic. Its sums are best taken `now`, while the user's executor is open."""
         self.statistic, self.reference = statistic, statistic.reference
         self.estimate, self.symbols = statistic.estimate, statistic.symbols
-        self.no_set = statistic.no_set
+        self.statistic_name, self.no_set = statistic.name, statistic.no_set
         if now:
             statistic.tabulate([statistic])
 

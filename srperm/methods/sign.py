@@ -33,6 +33,7 @@ class SignFlips(CountedMethod):
         "Valid in large samples if errors are symmetric and no row dominates. Not exact.",
     )
     honours = frozenset({"one-sided", "executor", "shuffle"})
+    member = "sign vector"
 
     def __init__(self, sample: Sample, options: Options) -> None:
         super().__init__(sample, options)

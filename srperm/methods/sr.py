@@ -43,7 +43,9 @@ class Randomization(CountedMethod):
         statistic = kind.of(design, sample, options.runner)
         self.adopt(design, statistic)
         self.title = design.title
-        self.guarantee = derive(design.grounds(sample), statistic.average, self.notes)
+        grounds = design.grounds(sample)
+        grounds = grounds._replace(caveats=f"{statistic.caveat} {grounds.caveats}".strip())
+        self.guarantee = derive(grounds, statistic.average, self.notes)
         self.count(statistic, now=shared is None)
 
     @classmethod

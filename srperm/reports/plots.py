@@ -8,11 +8,24 @@ from srperm.arrays import Floats
 from srperm.figures import ACCENT, FILL, GUIDE, INK, Axes, legend_above, plain, styled_axes, window
 from srperm.reports.numbers import format_level, format_pvalue
 from srperm.reports.results import ConfidenceRegion, ConfidenceSet, HypothesisTest
+from srperm.words import plural
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _DASHED: dict[str, Any] = {"linestyle": "--", "linewidth": 1}
+_CURVE_POINTS = 401
+
+
+def curve_nulls(found: ConfidenceSet, estimate: float, is_ratio: bool) -> Floats:
+    """Nulls that cover the set's finite ends, and as far on the estimate's other side."""
+    points = np.array([estimate, found.low, found.high, *np.ravel(found.intervals)])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ends = np.log(points) if is_ratio else points
+        if not np.isfinite(ends[1:3]).all():
+            ends = np.append(ends, 2 * ends[0] - ends)
+    nulls = np.linspace(*window(ends, (-1, 1), 0.35), _CURVE_POINTS)
+    return np.exp(nulls) if is_ratio else nulls
 
 
 def plot_pvalues(
@@ -21,6 +34,7 @@ def plot_pvalues(
     found: ConfidenceSet,
     estimate: float,
     name: str,
+    is_ratio: bool,
     ax: Axes | None,
 ) -> Axes:
     """The p-value curve, with the confidence set shaded."""
@@ -35,13 +49,29 @@ def plot_pvalues(
     ax.axhline(1 - found.level, color=ACCENT, label=f"p = {1 - found.level:.3g}", **_DASHED)
     if left <= estimate <= right:
         ax.axvline(estimate, color=GUIDE, linestyle=":", linewidth=1, label="estimate")
-    ax.set(xlabel=plain(f"coefficient of {name} under the null"), ylabel="p-value", ylim=(0, 1.03))
+    subject = f"ratio for {name}" if is_ratio else f"coefficient of {name}"
+    ax.set(xlabel=plain(f"{subject} under the null"), ylabel="p-value", ylim=(0, 1.03))
+    if is_ratio:
+        log_axis(ax, left, right)
     ax.margins(x=0)
     legend_above(ax)
     return ax
 
 
-def plot_null(test: HypothesisTest, symbol: str, ax: Axes | None) -> Axes:
+def log_axis(ax: Axes, left: float, right: float) -> None:
+    """A logarithmic axis, whose ticks are plain numbers."""
+    from matplotlib import ticker
+
+    ax.set_xscale("log")
+    if right < 4 * left:
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+    elif right < 1000 * left:
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_locator(ticker.NullLocator())
+
+
+def plot_null(test: HypothesisTest, symbol: str, member: str, ax: Axes | None) -> Axes:
     """The reference distribution, with the observed and critical values."""
     if not test.null_distribution.size:
         raise ValueError("this method has no reference set to draw; plot kind='pvalues' instead.")
@@ -53,7 +83,7 @@ def plot_null(test: HypothesisTest, symbol: str, ax: Axes | None) -> Axes:
     ax.axvline(test.statistic, color=ACCENT, label=f"observed, p = {format_pvalue(test.pvalue)}")
     label = f"critical value at {test.alpha:g}"
     ax.axvline(test.critical_value, color=GUIDE, label=label, **_DASHED)
-    ax.set(xlabel=f"{symbol} under the null", ylabel=f"share of {values.size:,} arrangements")
+    ax.set(xlabel=f"{symbol} under the null", ylabel=f"share of {plural(values.size, member)}")
     legend_above(ax)
     return ax
 

@@ -66,11 +66,13 @@ class Summary(Report):
     sampler: str | None = None
     uses_seed: bool = True
     is_stratified: bool = True  # Whether the controls make strata, and do not enter linearly.
-    facts: tuple[tuple[str, str], ...] = ()  # Further labelled lines.
+    facts: tuple[tuple[str, str], ...] = ()  # Further labelled lines, or one for "Statistic".
     coding: tuple[str, ...] = ()  # Base levels, and all that was recoded, filled or left out.
     n_excluded: int = 0
-    statistic_name: str | None = None  # For a method that offers a choice of them.
+    statistic_name: str = "studentized"
     effect: str = "difference"
+    member: str = "arrangement"  # What the reference set holds.
+    no_set: str | None = None  # Why the data give no confidence set. It is among the notes too.
     # Least squares' own coefficients where they are not the estimate, and why they differ.
     regression_estimate: tuple[float, ...] = ()
     departure: str = ""
@@ -177,7 +179,10 @@ class Summary(Report):
 
     def _result_rows(self) -> Iterator[tuple[str, str]]:
         test, is_joint = self.test, len(self.terms) > 1
-        nulls = ", ".join(f"{t} = {b:.10g}" for t, b in zip(self.terms, test.beta0, strict=True))
+        of = "ratio for " if self.effect == "ratio" else ""
+        nulls = ", ".join(
+            f"{of}{term} = {null:.10g}" for term, null in zip(self.terms, test.beta0, strict=True)
+        )
         yield "Hypothesis", f"{nulls} ({'joint' if is_joint else _RELATIONS[test.alternative]})"
         if self.instruments:
             yield "Instruments", f"{', '.join(self.instruments)} (Anderson-Rubin test)"
@@ -193,7 +198,11 @@ class Summary(Report):
             yield "Estimate", f"{term}: {shown}" if is_joint else shown
         if regression:
             yield "Regression", f"{', '.join(regression)} by least squares; {self.departure}."
-        yield "Statistic", f"{self.symbol} = {format_number(test.statistic)}"
+        value = dict(self.facts).get("Statistic")
+        value = value or f"{self.symbol} = {format_number(test.statistic)}"
+        if (self.statistic_name, self.effect) != ("studentized", "difference"):
+            value += f" ({self.statistic_name}; the effect is a {self.effect})"
+        yield "Statistic", value
         yield (
             "Joint p-value" if is_joint else "p-value",
             f"{format_pvalue(test.pvalue)} ({self._pvalue_source()})",
@@ -209,7 +218,7 @@ class Summary(Report):
     def _pvalue_source(self) -> str:
         if not self.n_permutations:
             return "from the reference distribution"
-        members = plural(self.n_permutations, "arrangement")
+        members = plural(self.n_permutations, self.member)
         if self.exact:
             is_exact = self.method == "sr" and self.guarantee_kind == "exact"
             return f"{'exact, ' if is_exact else ''}over all {members}"
@@ -219,7 +228,9 @@ class Summary(Report):
 
     def _set_rows(self) -> Iterator[tuple[str, str]]:
         label, found = f"{format_level(self.level)} set", self.confidence_set
-        if found is None:
+        if self.no_set:
+            yield label, f"none: {self.no_set}"
+        elif found is None:
             yield label, "not computed: more than two coefficients need a grid"
         elif isinstance(found, ConfidenceRegion):
             for term, part in zip(self.terms, found.projections, strict=True):
@@ -247,7 +258,7 @@ class Summary(Report):
             yield "Covariates", ", ".join(self.covariates)
         if self.n_permutations:
             yield "Resampled", self.resampled
-        yield from self.facts
+        yield from (fact for fact in self.facts if fact[0] != "Statistic")
         if self.n_uninformative_rows:
             where = plural(self.n_uninformative_strata, "stratum", "strata")
             tested = ", ".join(self.instruments or self.terms)
@@ -264,4 +275,4 @@ class Summary(Report):
             )
         yield "Guarantee", self.guarantee
         for label, notes in (("Coding", self.coding), ("Note", self.notes)):
-            yield from ((label, sentence(note)) for note in notes)
+            yield from ((label, sentence(note)) for note in notes if note != self.no_set)

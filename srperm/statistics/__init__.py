@@ -6,5 +6,5 @@ from srperm.statistics.studentized import Studentized
 from srperm.statistics.unstudentized import Unstudentized
 
 STATISTICS: dict[str, type[Statistic]] = {
-    "studentized": Studentized, "unstudentized": Unstudentized, "rank": Rank,
-}  # fmt: skip
+    kind.name: kind for kind in (Studentized, Unstudentized, Rank)
+}

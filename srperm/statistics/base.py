@@ -24,10 +24,12 @@ class Statistic(ABC):
     `null` is (m,), `nulls` is (points, m), and `side` is 0, 1 for "greater" or -1 for "less".
     """
 
-    symbols: tuple[str, str]  # Its name in a summary, two-sided and one-sided.
+    name: str
+    symbols: tuple[str, str]  # In a summary, two-sided and one-sided.
 
     is_studentized: ClassVar[bool] = False
     average: str | None = None  # What it is valid for in large samples, when effects vary.
+    caveat = ""  # What its guarantee must add to any design's.
 
     reference: Reference
     estimate: Floats

@@ -40,7 +40,7 @@ class Scored(NamedTuple):
 class Rank(Statistic):
     """It is reported as the coefficient of X in the ranks: for two arms, their difference."""
 
-    symbols = ("|T|", "T")
+    name, symbols = "rank", ("|T|", "T")
     error_scale = math.nan
     facts = (
         ("Estimand", "a constant shift, by Hodges and Lehmann's estimate."),
@@ -199,8 +199,8 @@ def _many_ties(sample: Sample) -> Note:
         how += ", and for their ratio pass {effect=}"
     return Note(
         "many ties",
-        "so many values of {outcome} tie at the estimate that the least step away from it moves "
-        "the ranks a long way, so the confidence set may be one point, or empty; the test of no "
+        "the confidence set may be one point, or empty, as so many values of {outcome} tie at the "
+        "estimate that the least step away from it moves the ranks a long way; the test of no "
         "effect is unharmed{remedies}.",
         outcome=sample.y.names,
         remedies=[remedy(how, effect="ratio")],

@@ -30,6 +30,11 @@ _FOR_A_DIFFERENCE = remedy("for a difference, leave {--effect} out")
 class Ratio(Statistic):
     """The statistic that the design's options name, with ρ for its null."""
 
+    caveat = (
+        "A ratio other than 1 is tested exactly only if it multiplies every row's outcome alike, "
+        "which it cannot do to a binary outcome."
+    )
+
     def __init__(self, design: Design, sample: Sample, runner: Runner) -> None:
         y, is_treated = sample.y.values[0], _treated_rows(sample)
         is_informative = informative_rows(design, sample)
@@ -44,7 +49,8 @@ class Ratio(Statistic):
         kind = STATISTICS[design.options.statistic]
         self._inner = inner = kind.of(design, self.rewritten or sample, runner)
 
-        self.reference, self.symbols, self.cautions = inner.reference, inner.symbols, inner.cautions
+        self.name, self.symbols = inner.name, inner.symbols
+        self.reference, self.cautions = inner.reference, inner.cautions
         self.average = inner.average and "a ratio of means"
         self.facts = tuple((dict(inner.facts) | {"Estimand": _estimand(sample, inner)}).items())
         if not is_informative.any():
@@ -85,8 +91,6 @@ class Ratio(Statistic):
         return self._inner.lopsidedness(self._thetas(null), n_extreme)
 
     def intervals(self, rule: Rule, side: int) -> list[Interval]:
-        if self.no_set:
-            raise InputError(self.no_set.kind, self.no_set.template, **self.no_set.fields)
         found = self._inner.intervals(rule, side)
         return [(_ratio(low, 1), _ratio(high, -1)) for low, high in found if low < _NEARLY_ONE]
 
@@ -154,7 +158,7 @@ def _count_by_arm(chosen: Bools, is_treated: Bools) -> tuple[int, int]:
 
 def _estimand(sample: Sample, inner: Statistic) -> Note:
     template = "the ratio by which {terms} multiplies the outcome"
-    if math.isnan(inner.error_scale):
+    if inner.name == "rank":
         template += ", estimated as that which evens out the ranks"
     elif sample.estimand == "ate":
         template += ", with each stratum counting by its size"

@@ -28,7 +28,7 @@ class Studentized(Statistic):
     The *direct* route takes O(k²) sums at each null.
     """
 
-    symbols = ("W", "t")
+    name, symbols = "studentized", ("W", "t")
     is_studentized = True
     average: str | None = "an average effect"
 

@@ -22,7 +22,7 @@ class Unstudentized(Studentized):
     It is reported as the coefficient of X in the null's residual: the estimate less the null.
     """
 
-    symbols = ("|T|", "T")
+    name, symbols = "unstudentized", ("|T|", "T")
     is_studentized, average = False, None
 
     _unit = 1.0  # The T of a score of 1, where the residual r has length 1.

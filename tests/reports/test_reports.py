@@ -148,3 +148,44 @@ def test_a_missing_extra_gives_the_command_that_installs_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r'pip install "srperm\[plot\]"'):
         named("x").plot()
+
+
+def positive(**options):
+    data = normal_design(0, treated=0.5)
+    return srperm.fit(**data | {"y": np.exp(data["y"] / 3)}, rng=0, n_permutations=999, **options)
+
+
+@pytest.mark.parametrize("statistic", ["studentized", "unstudentized", "rank"])
+@pytest.mark.parametrize("effect", ["difference", "ratio"])
+def test_every_format_names_the_statistic_and_the_scale(statistic, effect):
+    summary = positive(statistic=statistic, effect=effect).summary()
+    (row,) = csv.DictReader(io.StringIO(summary.to_csv()))
+    for record in (row, json.loads(summary.to_json())):
+        assert (record["statistic_name"], record["effect"]) == (statistic, effect)
+    if (statistic, effect) != ("studentized", "difference"):
+        for text in (str(summary), summary.to_html(), summary.to_latex(), summary.to_markdown()):
+            assert f"{statistic}; the effect is a {effect}" in text
+    assert ("ratio for X = 1 " in str(summary)) == (effect == "ratio")
+    assert ("multiplies every row's" in summary.guarantee) == (effect == "ratio")
+    assert ("no claim for an average" in summary.guarantee) == (statistic != "studentized")
+
+
+@quiet
+@pytest.mark.parametrize(
+    ("method", "name"),
+    [("hc1", "studentized"), ("wild", "studentized"), ("sign", "unstudentized"), ("cp", "cp")],
+)
+def test_other_methods_name_their_statistics(method, name):
+    assert positive(method=method).summary().to_dict()["statistic_name"] == name
+
+
+def test_a_ratio_is_plotted_on_a_log_axis():
+    fit = positive(effect="ratio")
+    ax, found = fit.plot(), fit.confidence_set()
+    nulls, pvalues = ax.lines[0].get_data()
+    assert ax.get_xscale() == "log" and ax.get_xlabel().startswith("ratio")
+    assert (pvalues == fit.pvalues(nulls)).all() and nulls[0] < found.low < found.high < nulls[-1]
+    assert np.diff(np.log(nulls)) == pytest.approx(np.log(nulls[1] / nulls[0]))
+    for alternative in ("greater", "less"):  # One end is infinite, or 0.
+        left, right = fit.plot(alternative=alternative).get_xlim()
+        assert 0.5 < left < fit.estimate[0] < right < 2
