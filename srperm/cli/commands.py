@@ -10,7 +10,7 @@ import numpy as np
 
 import srperm
 from srperm.arrays import Floats
-from srperm.cli.parser import MAX_GRID_POINTS
+from srperm.cli.parser import MAX_GRID_POINTS, RENAMED
 from srperm.figures import Axes
 from srperm.reports.comparison import ComparisonReport
 from srperm.reports.report import Report
@@ -21,9 +21,10 @@ if TYPE_CHECKING:
 
 Answer = tuple[Report, Callable[[], Axes]]
 _COLUMN_OPTIONS = ("clusters", "weights", "treatment", "strata", "period", "id")
-_SHARED = (
-    "test", "treatment", "strata", "clusters", "weights", "period", "estimand", "exhaustive",
-    "sampler", "threads",
+_OPTIONS = (  # A command passes on those that it has a flag for.
+    "test", "contrast", "others", "subset", "method", "methods", "statistic", "effect", "n_bins",
+    "window", "comparison", "treatment", "strata", "clusters", "weights", "period", "estimand",
+    "exhaustive", "n_permutations", "rng", "sampler", "threads",
 )  # fmt: skip
 
 
@@ -35,37 +36,46 @@ def run_command(args: argparse.Namespace, executor: object) -> Answer:
         return fit.summary(), fit.plot
     data = read_input(args)
     notes: tuple[str, ...] = ()
-    options = {name: getattr(args, name) for name in _SHARED}
-    options |= {"n_permutations": args.permutations, "rng": args.seed, "executor": executor}
-    if args.assignments is not None:
+    flags = {name: RENAMED.get(name, name) for name in _OPTIONS}
+    options = {name: getattr(args, flag) for name, flag in flags.items() if flag in args}
+    if getattr(args, "assignments", None) is not None:
         options["assignments"], notes = read_assignments(args, data)
-    analyse = {"test": _test, "compare": _compare, "table": _table}[args.command]
-    return analyse(args, options | {"data": data}, notes)
+    analyse = {"test": _test, "compare": _compare, "event-study": _events}.get(args.command, _table)
+    return analyse(args, options | {"data": data, "executor": executor}, notes)
 
 
 def _test(args: argparse.Namespace, options: dict[str, Any], notes: tuple[str, ...]) -> Answer:
-    fit = srperm.from_formula(args.formula, method=args.method, n_bins=args.bins, **options)
+    fit = srperm.from_formula(args.formula, **options)
     question = _question(args, len(fit.names))
     summary = _with_coding(fit.summary(**question), notes)
     return summary, lambda: fit.plot(args.plot_kind, **question)
 
 
 def _compare(args: argparse.Namespace, options: dict[str, Any], notes: tuple[str, ...]) -> Answer:
-    methods = args.method and [name.strip() for names in args.method for name in names.split(",")]
-    table = srperm.compare(
-        args.formula, methods=methods, n_bins=args.bins, **_question(args, 1), **options
-    )
+    table = srperm.compare(args.formula, **_question(args, 1), **options)
     table.attrs["notes"] += notes
     return ComparisonReport(table), lambda: srperm.plot_comparison(table)
 
 
 def _table(args: argparse.Namespace, options: dict[str, Any], notes: tuple[str, ...]) -> Answer:
-    table = srperm.table(args.formula, level=args.level, alternative=args.alternative, **options)
+    make = getattr(srperm, args.command)
+    table = make(args.formula, level=args.level, alternative=args.alternative, **options)
     cells = (replace(c, summary=c.summary and _with_coding(c.summary, notes)) for c in table.cells)
     table = replace(table, cells=tuple(cells))
+    if args.variable_labels and not table.variable_labels:
+        raise ValueError("--variable-labels has no use, as the file labels none of these columns.")
     names = [name for cell in table.cells for name in (cell.outcome, cell.term)]
-    table = table.relabel(dict(_label(text, names) for text in args.label), args.title)
-    return table, lambda: table.plot(standardize=args.standardize)
+    labels = dict(table.variable_labels if args.variable_labels else {})
+    table = table.relabel(labels | dict(_label(text, names) for text in args.label), args.title)
+    shape = {"standardize": args.standardize} if "standardize" in args else {}
+    return table, lambda: table.plot(**shape)
+
+
+def _events(args: argparse.Namespace, options: dict[str, Any], notes: tuple[str, ...]) -> Answer:
+    study = srperm.event_study(
+        args.formula, level=args.level, alternative=args.alternative, **options
+    )
+    return study, study.plot
 
 
 def _with_coding(summary: srperm.Summary, notes: tuple[str, ...]) -> srperm.Summary:
@@ -96,12 +106,15 @@ def _product(axes: list[Floats]) -> Floats:
 def read_input(args: argparse.Namespace) -> "Table":
     """The columns that the formula, or each of several, and the options name."""
     from srperm.inputs.files import Hints, read_table
+    from srperm.inputs.formula.dataset import parse_condition
     from srperm.inputs.formula.specification import parse
-    from srperm.inputs.formula.tree import constant_named
+    from srperm.inputs.formula.tree import columns_of, constant_named
 
     formulas = [parse(formula) for formula in _listed(args.formula)]
     named = [name for option in _COLUMN_OPTIONS for name in _listed(getattr(args, option, None))]
-    used = dict.fromkeys([*(name for formula in formulas for name in formula.columns), *named])
+    read = [name for formula in formulas for name in formula.columns]
+    read += () if args.subset is None else columns_of(parse_condition(args.subset))
+    used = dict.fromkeys([*read, *named])
     # Inside an expression, T, F and pi are constants unless the file has such a column.
     alone = {f.column for formula in formulas for term in formula.terms for f in term.factors}
     constants = (name for name in used if constant_named(name) is not None)

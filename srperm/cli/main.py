@@ -72,7 +72,8 @@ def _run(args: argparse.Namespace) -> None:
     check_targets(args.output, args.plot, sources)
     with _executor(getattr(args, "scheduler", None)) as executor:
         report, draw = run_command(args, executor)
-        deliver(getattr(report, f"to_{args.format}")(), args.output, draw, args.plot)
+        shown = {"columns": args.columns} if getattr(args, "columns", None) else {}
+        deliver(getattr(report, f"to_{args.format}")(**shown), args.output, draw, args.plot)
 
 
 @contextmanager

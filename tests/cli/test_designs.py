@@ -112,8 +112,16 @@ def test_a_panel_in_each_command(run, tmp_path, terms):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        (["table", "math ~ arm"], "required: --treatment"),
-        (["table", "math ~ arm", "--treatment", "arm", "--method", "pc"], "unrecognized"),
+        (["balance", "math ~ arm"], "required: --treatment"),
+        (["table", "math ~ arm", "--treatment", "arm", "--null", "1"], "unrecognized"),
+        (["table", "math ~ arm", "--columns", "se", "--format", "csv"], "always has every column"),
+        (["table", "math ~ girl", "--variable-labels"], "labels none of these columns"),
+        (["test", "math ~ arm", "--treatment", "arm", "--test", "small - with_aide"], "--contrast"),
+        (["test", "math ~ arm", "--treatment", "arm", "--contrast", "small - big"], "'big'"),
+        (["test", "math ~ girl", "--subset", "age > 99"], "--subset 'age > 99'"),
+        (["test", "math ~ girl", "--subset", "age"], "--subset age"),
+        (["test", "I(math - 500) ~ girl", "--effect", "ratio"], "negative"),
+        (["event-study", "math ~ girl", "--window", "3"], "must be LO:HI"),
         (["test", "c(math, read) ~ arm"], "use srperm table"),
         (["test", "math ~ arm", "--id", "teacher"], "--id has no use without --assignments"),
         (["test", "math ~ arm", "--exhaustive"], "--exhaustive describes"),
