@@ -138,14 +138,6 @@ class Model:
         weights = self.contrast.weights if self.contrast else weights
         return base_group(self.treatments.coefficients, terms, weights)
 
-    def compared_rows(self, term: str) -> Bools | None:
-        """The rows of `base_group`."""
-        return group.rows if (group := self.base_group(term)) else None
-
-    def base_of(self, term: str) -> str | None:
-        """The name of `base_group`."""
-        return group.name if (group := self.base_group(term)) else None
-
     def _position(self, name: str) -> int:
         if name not in self.pooled.x.names:
             raise ValueError(f"{name!r} cannot be tested, as the panel's effects absorb it.")
