@@ -31,6 +31,11 @@ class Rewritten:
         is_swap = len(pairs) == 1 and _is_other_arm(terms[j], *pairs[0])
         self.moves_a_base = is_swap or all(_is_subgroup(terms[j], *pair) for pair in pairs)
         self.mixes_arms = any(_mixes_arms(terms[j], term) for term, _ in pairs)
+        self._written = {
+            *sample.x.names,
+            *(n for t in terms for p in t.parts for n in (p.name, p.factor)),
+        }
+        self._rest = "the base arm" if is_swap else f"{sample.x.names[j]} in the other subgroups"
         if is_swap:
             self._pool_arms(terms[j].assigned[0], pairs[0][0].assigned[0])
         else:
@@ -44,6 +49,11 @@ class Rewritten:
             x=Variables(tuple(self._names), self._x),
             behind={name: behind[name] or () for name in self._names},
         )
+
+    def in_plain_words(self, sample: Sample) -> Sample:
+        """`sample`, saying what it comes to when the rewritten terms are held fixed."""
+        held = (name if name in self._written else self._rest for name in sample.focus.held)
+        return replace(sample, focus=replace(sample.focus, held=tuple(dict.fromkeys(held))))
 
     def _subtract(self, k: int, ratio: float, j: int) -> None:
         self._x[k] -= ratio * self._x[j]

@@ -127,6 +127,8 @@ class Model:
             if self.contrast and not self.contrast.moves_a_base:
                 options = replace(options, others="estimate")
             sample = self.design.narrow(sample, self.terms, chosen, options)
+            if self.contrast and self.contrast.moves_a_base:
+                sample = self.contrast.in_plain_words(sample)
         return replace(sample, written=written)
 
     def base_group(self, term: str) -> BaseGroup | None:
@@ -277,7 +279,7 @@ class Model:
         sample = build_sample("raise", (), **{key: c for key, c in columns.items() if c})
         dataset = self._dataset
         kept = dataset.among_all(self._frame.kept)
-        behind = self._behind or dict.fromkeys(sample.x.names, self.options.treatment)
+        behind = {name: self._behind.get(name, self.options.treatment) for name in sample.x.names}
         stored, table = None, dataset.evaluator.table
         sources = {name for names in behind.values() for name in names if name in table.names}
         if self.options.assignments is not None and len(sources) == 1:

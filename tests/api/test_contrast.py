@@ -232,3 +232,14 @@ def test_a_minus_that_removes_a_term_still_does(trial):
 def test_bad_input_names_its_cause(trial, formula, options, message):
     with pytest.raises(ValueError, match=message):
         fit(formula, trial, **{"treatment": ["t1", "t2"]} | options)
+
+
+def test_what_a_contrast_holds_fixed_is_said_in_the_formulas_own_terms():
+    star = srperm.datasets.star_trial().query("school < 9")
+    for formula, contrast, held in [
+        ("math ~ arm | school", "small - with_aide", "the base arm"),
+        ("math ~ arm * girl | school", "small + small:girl", "arm[T.small] in the other subgroups"),
+    ]:
+        fit = srperm.from_formula(formula, star, treatment="arm", contrast=contrast, rng=0)
+        line = " ".join(str(fit.summary()).partition("Held fixed")[2].split("Uninf")[0].split())
+        assert held in line and "(" not in line

@@ -100,6 +100,22 @@ def test_a_regression_that_cannot_be_permuted_is_led_to_its_own_coefficient(
     assert fit.estimate[0] in fit.confidence_set() and fit.confidence_set().is_bounded
 
 
+def test_a_discontinuity_that_is_called_a_treatment_is_led_out_of_it(trial):
+    data, call = trial.assign(win=(trial["age"] > 0) * 1), {"test": "win", "treatment": "win"}
+    remedy = {"method": "half-sample"}
+    assert offered(said(srperm.from_formula, "y ~ win * age", data, **call)) == [remedy]
+    fit = srperm.from_formula("y ~ win * age", data, rng=0, **call | remedy)
+    assert fit.estimate[0] == pytest.approx(smf.ols("y ~ win * age", data).fit().params["win"])
+
+
+def test_only_the_instrument_is_offered_as_the_treatment(trial):
+    data = trial.assign(dose=trial["b"] * 3 + trial["old"])
+    remedies = offered(said(srperm.from_formula, "y ~ age | dose ~ b", data))
+    assert remedies[:2] == [{"method": "half-sample"}, {"treatment": "b"}]
+    first, second = (srperm.from_formula("y ~ age | dose ~ b", data, **r) for r in remedies[:2])
+    assert first.estimate == pytest.approx(second.estimate)
+
+
 def test_arrays_are_told_to_move_a_continuous_control_to_the_covariates(trial):
     message = said(srperm.fit, trial["y"], trial["t"], trial["age"])
     assert "if t was randomized, pass age as covariates=" in message
