@@ -4,26 +4,31 @@ import math
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from srperm.api.fit import Fit, fit_sample
 from srperm.designs import choose_design
-from srperm.designs.sums import MAX_TABLE_ENTRIES, table_height
+from srperm.designs.sums import check_family_size, table_height
 from srperm.inputs.sample import Sample
 from srperm.methods import METHODS
+from srperm.methods.base import attempt
 from srperm.notes import InferenceWarning, InputError, Note, warn
 from srperm.options import Options
 from srperm.reports.cell import Cell
 from srperm.reports.results import ConfidenceSet
 from srperm.reports.summary import Summary
+from srperm.runtime.runner import Runner, progress_bar
 from srperm.types import Alternative
 
 # The coefficient of one level, as in arm[T.small], C(arm)[T.small] or i(arm, ref='a')[T.small].
 _LEVEL = re.compile(r"(?:([^\[(:]+)|(?:C|i|factor)\(([^,():]+)[^():]*\))\[(?:T\.)?([^\]]*)\]")
+_KEPT_STATISTICS = 2**23  # A table with more keeps no cell's reference distribution.
+_MANY_CELLS = 16  # With more, one progress bar counts the cells.
 
 
 @contextmanager
@@ -39,21 +44,57 @@ def failed(cell: Cell, error: ValueError) -> Cell:
     return replace(cell, failure=error.note if isinstance(error, InputError) else str(error))
 
 
-def fitted(
-    cell: Cell, sample: Sample, options: Options, level: float, alternative: Alternative,
-    fit: Fit | None = None,
-) -> Cell:  # fmt: skip
-    """The cell with the test of `sample`, whose `fit` may be at hand."""
-    try:
-        fit = fit or fit_sample(sample, options)
-        summary = fit.summary(level=level, alternative=alternative)
-    except ValueError as error:
-        return failed(cell, error)
-    se, n_compared = float(fit.se[0]), _rows_compared(sample, summary)
-    if n_compared and _is_constant(sample) and math.isfinite(summary.estimate[0]):
-        summary, se = _without_rounding(summary, options.no_effect), se * 0
-    share = _share_of_spread(sample, options) if se > 0 else 1.0
-    return replace(cell, summary=summary, se=se, n_compared=n_compared, se_share=share)
+@dataclass(frozen=True)
+class Filler:
+    """Fills the `n_cells` of one table, whose fits are to run on `runner`."""
+
+    n_cells: int
+    level: float
+    alternative: Alternative
+    runner: Runner
+    advance: Callable[[int], None]
+
+    def is_small(self, n_members: int) -> bool:
+        """Whether there is room to keep every member's statistic in every cell."""
+        return self.n_cells == 1 or self.n_cells * n_members <= _KEPT_STATISTICS
+
+    def check_size(self, sample: Sample, options: Options) -> None:
+        """Refuse a table that is past a limit, before any of it is computed."""
+        check = partial(check_family_size, self.n_cells, height=table_height(1, 2))
+        if "executor" not in METHODS[options.method].honours:
+            return
+        if refusal := attempt(check, options.n_permutations):
+            if options.method != "sr":
+                raise refusal
+            check(choose_design(sample, options).reference.size)  # There may be fewer than asked.
+
+    def fill(self, cell: Cell, sample: Sample, options: Options, fit: Fit | None = None) -> Cell:
+        """The cell with the test of `sample`, whose `fit` may be at hand."""
+        try:
+            fit = fit or fit_sample(sample, replace(options, runner=self.runner))
+            summary = fit.summary(level=self.level, alternative=self.alternative)
+        except ValueError as error:
+            return failed(cell, error)
+        finally:
+            self.advance(1)
+        if not self.is_small(summary.n_permutations):
+            summary = replace(summary, test=replace(summary.test, null_distribution=np.empty(0)))
+        se, n_compared = float(fit.se[0]), _rows_compared(sample, summary)
+        if n_compared and _is_constant(sample) and math.isfinite(summary.estimate[0]):
+            summary, se = _without_rounding(summary, options.no_effect), se * 0
+        share = _share_of_spread(sample, options) if se > 0 else 1.0
+        return replace(cell, summary=summary, se=se, n_compared=n_compared, se_share=share)
+
+
+@contextmanager
+def filling(
+    n_cells: int, level: float, alternative: Alternative, runner: Runner
+) -> Iterator[Filler]:
+    """A table's filler, with its warnings held back and its progress shown."""
+    are_many = n_cells > _MANY_CELLS
+    with quietly(), progress_bar(n_cells, "tests", are_many and runner.progress) as advance:
+        runner = replace(runner, progress=False) if are_many else runner
+        yield Filler(n_cells, level, alternative, runner, advance)
 
 
 def _rows_compared(sample: Sample, summary: Summary) -> int:
@@ -107,23 +148,6 @@ def _share_of_spread(sample: Sample, options: Options) -> float:
     return math.sqrt(min(shares))
 
 
-def check_size(sample: Sample, options: Options, n_together: int, n_cells: int) -> None:
-    """Refuse a table that would not fit. Each cell keeps its reference distribution."""
-    height, size = (table_height(1, 2) - 1) * n_together + n_cells, options.n_permutations
-    if height * size <= MAX_TABLE_ENTRIES or "executor" not in METHODS[options.method].honours:
-        return
-    if options.method == "sr":  # A small design has fewer arrangements than were asked for.
-        size = choose_design(sample, options).reference.size
-    if height * size > MAX_TABLE_ENTRIES:
-        raise InputError(
-            "past a limit",
-            "a table of {n_cells:#test} with {n_permutations=} is past the limit of {most:,} "
-            "stored sums; ask for at most {fewer:,} permutations, or make smaller tables.",
-            n_cells=n_cells, n_permutations=size, most=MAX_TABLE_ENTRIES,
-            fewer=MAX_TABLE_ENTRIES // height,
-        )  # fmt: skip
-
-
 def warn_of(cells: Sequence[Cell]) -> None:
     """Give each caution once. If no cell has a test, the first one's failure is an error."""
     if not any(cell.summary for cell in cells):
@@ -143,7 +167,7 @@ def warn_of(cells: Sequence[Cell]) -> None:
 
 
 def variable_labels(cells: Sequence[Cell], labels: Mapping[str, str]) -> dict[str, str]:
-    """The file's labels for the outcomes and terms. Names that would share one are added to it."""
+    """The file's labels for all that the cells name. Names that would share one are added to it."""
 
     def label(name: str) -> str:
         if name in labels:
@@ -154,7 +178,7 @@ def variable_labels(cells: Sequence[Cell], labels: Mapping[str, str]) -> dict[st
         words = list(map(label, parts)) if len(parts) > 1 else parts
         return name if words == parts else " × ".join(words)
 
-    found = {name: label(name) for cell in cells for name in (cell.outcome, cell.term)}
+    found = {name: label(name) for cell in cells for name in cell.names()}
     counts = Counter(found.values())
     return {
         name: text if counts[text] == 1 else f"{text} ({name})"

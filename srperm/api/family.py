@@ -8,19 +8,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from srperm.api.cells import check_size, failed, fitted, quietly
+from srperm.api.cells import Filler, failed, filling
 from srperm.api.fit import Fit
 from srperm.api.model import Model
-from srperm.api.outcomes import Outcome, sample_for
+from srperm.api.outcomes import Arms, Outcome, sample_for
 from srperm.arguments import EQUAL_TAILS, SIDES, side_of
 from srperm.arrays import Array
 from srperm.designs import choose_design
+from srperm.designs.base import Design, Guarantee
 from srperm.inputs.formula.dataset import Dataset
 from srperm.inputs.sample import Sample
 from srperm.methods.base import attempt
+from srperm.methods.guarantee import checked
 from srperm.methods.sr import Randomization
 from srperm.notes import InputError, Note
 from srperm.reports.cell import Cell
+from srperm.statistics.curve import Distribution
 from srperm.statistics.multiplicity import sharpened_qvalues, step_down
 from srperm.statistics.omnibus import omnibus
 from srperm.types import Alternative
@@ -43,14 +46,14 @@ def run_families(
     for j, outcome in enumerate(outcomes):
         for term in outcome.assignment.arms:
             members.setdefault(term, []).append(j)
-    n_cells = sum(map(len, members.values()))
+    n_cells, options = sum(map(len, members.values())), outcomes[0].assignment.model.options
     cells: dict[tuple[int, str], Cell] = {}
     pvalues: dict[str, float] = {}
     notes = []
-    with quietly():
+    with filling(n_cells, level, alternative, options.runner) as filler:
         for term, own in members.items():
-            family = Family(term, [outcomes[j] for j in own], dataset, level, alternative)
-            family.run(n_cells)
+            family = Family(term, [outcomes[j] for j in own], dataset, filler)
+            family.run()
             cells |= {(j, term): cell for j, cell in zip(own, family.cells, strict=True)}
             pvalues |= {term: family.omnibus} if family.is_randomized else {}
             notes += [family.why_no_omnibus] if family.why_no_omnibus else []
@@ -62,20 +65,20 @@ class Family:
     """The cells of one term, in the order of `outcomes`. One with no test adjusts no other."""
 
     def __init__(
-        self, term: str, outcomes: Sequence[Outcome], dataset: Dataset, level: float,
-        alternative: Alternative,
-    ) -> None:  # fmt: skip
-        self._term, self._outcomes, self._dataset = term, outcomes, dataset
-        self._level, self._alternative = level, alternative
+        self, term: str, outcomes: Sequence[Outcome], dataset: Dataset, filler: Filler
+    ) -> None:
+        self._term, self._outcomes, self._dataset, self._filler = term, outcomes, dataset, filler
         self._options = outcomes[0].assignment.model.options
-        self._methods: dict[int, Randomization] = {}
+        self._side = SIDES[filler.alternative]
+        self._fitted: dict[int, tuple[Design, Sample]] = {}
+        self._known: dict[int, Distribution] = {}  # At no effect, if there is room for them.
         self.cells = [outcome.cell(term) for outcome in outcomes]
         self.is_randomized = self._options.method == "sr"
         self.omnibus = math.nan
         self.why_no_omnibus: Note | None = None
 
-    def run(self, n_cells: int) -> None:
-        """Test and adjust, in a table of `n_cells` in all."""
+    def run(self) -> None:
+        """Test and adjust."""
         groups: dict[bytes, dict[int, Sample]] = {}  # The outcomes that share their arrangements.
         for j, outcome in enumerate(self._outcomes):
             if isinstance(sample := attempt(outcome.sample, self._term), ValueError):
@@ -85,9 +88,11 @@ class Family:
                 groups.setdefault(key + bytes([sample.moderation is None]), {})[j] = sample
         if groups:
             first = next(iter(max(groups.values(), key=len).values()))
-            check_size(first, self._options, len(self.cells), n_cells)
+            self._filler.check_size(first, self._options)
         for samples in groups.values():
             self._test(samples)
+        arms = (outcome.assignment.arms[self._term] for outcome in self._outcomes)
+        self.cells = _with_shared_weights(list(map(_with_lacking_arm, self.cells, arms)))
         if tested := [j for j, cell in enumerate(self.cells) if cell.is_tested]:
             own = np.array([self.cells[j].pvalue for j in tested])
             adjusted = np.maximum(own, self._test_jointly(tested))
@@ -95,40 +100,55 @@ class Family:
                 self.cells[j] = replace(self.cells[j], pvalue_wy=float(p), qvalue=float(q))
 
     def _test(self, samples: dict[int, Sample]) -> None:
-        options = self._outcomes[min(samples)].assignment.model.options
-        methods: Sequence[Randomization | ValueError | None] = [None] * len(samples)
-        if self.is_randomized:
-            methods = Randomization.together(list(samples.values()), options)
-        for (j, sample), method in zip(samples.items(), methods, strict=True):
-            if isinstance(method, ValueError):
-                self.cells[j] = failed(self.cells[j], method)
-                continue
-            fit, question = Fit(method) if method else None, (self._level, self._alternative)
-            self.cells[j] = fitted(self.cells[j], sample, options, *question, fit)
-            self._methods |= {j: method} if method else {}
+        """Test outcomes that share their arrangements, holding the sums of one pass at a time."""
+        filler, order = self._filler, list(samples)
+        options = replace(self._outcomes[order[0]].assignment.model.options, runner=filler.runner)
+        if not self.is_randomized:
+            for j, sample in samples.items():
+                self.cells[j] = filler.fill(self.cells[j], sample, options)
+            return
+        if isinstance(design := attempt(choose_design, samples[order[0]], options), ValueError):
+            for j in order:
+                self.cells[j] = failed(self.cells[j], design)
+            return
+        for batch in design.reference.batches(len(order), 2):
+            methods = {}
+            for j in order[batch]:
+                try:
+                    methods[j] = Randomization(samples[j], options, design)
+                except ValueError as error:
+                    self.cells[j] = failed(self.cells[j], error)
+            if statistics := [method.statistic for method in methods.values()]:
+                statistics[0].tabulate(statistics)
+            for j, method in methods.items():
+                self.cells[j] = filler.fill(self.cells[j], samples[j], options, Fit(method))
+                self._fitted[j] = design, method.sample
+                if self.cells[j].is_tested and filler.is_small(design.reference.size):
+                    side = 1 if self._side == EQUAL_TAILS else self._side
+                    self._known[j] = method.statistic.at(np.array([options.no_effect]), side)
 
     def _test_jointly(self, tested: list[int]) -> Array | float:
         """Take the omnibus test, and return Westfall and Young's p-values."""
         if not self.is_randomized:
             return math.nan
-        methods, side = [self._methods[j] for j in tested], SIDES[self._alternative]
-        design, options, known = methods[0].design, methods[0].options, None
-        if all(method.design is design for method in methods):
-            samples, null = [method.sample for method in methods], np.array([options.no_effect])
-            known = [m.statistic.at(null, 1 if side == EQUAL_TAILS else side) for m in methods]
+        options = replace(self._options, runner=self._filler.runner)
+        design, known = self._fitted[tested[0]][0], None
+        if all(self._fitted[j][0] is design for j in tested):
+            samples = [self._fitted[j][1] for j in tested]
+            known = [self._known[j] for j in tested if j in self._known] or None
         else:
             samples = self._on_all_rows(tested)
             design = choose_design(samples[0], options)
         self.omnibus, self.why_no_omnibus = omnibus(design, samples, options)
         if len(tested) == 1:
             return 0.0
-        steps = step_down(design, samples, np.zeros((1, 1)), options, side, known)
+        steps = step_down(design, samples, np.zeros((1, 1)), options, self._side, known)
         return steps.adjusted / design.reference.size
 
     def _on_all_rows(self, tested: list[int]) -> list[Sample]:
         """The samples on the rows of any outcome, where a missing one scores zero."""
         rows = np.zeros(self._dataset.n_rows, bool)
-        for kept in (self._methods[j].sample.kept for j in tested):
+        for kept in (self._fitted[j][1].kept for j in tested):
             rows |= True if kept is None else kept
         outcomes = [self._outcomes[j] for j in tested]
         first, *others = samples = [
@@ -148,6 +168,39 @@ class Family:
                     term=self._term, this=outcome.blank.label, first=outcomes[0].blank.label,
                 )  # fmt: skip
         return samples
+
+
+def _with_lacking_arm(cell: Cell, arms: Arms) -> Cell:
+    """Give the cause of a test that is trivial because one arm lacks the outcome."""
+    lacks_base = math.isnan(cell.control_mean) and arms.control.any()
+    lacks_other = math.isnan(cell.treated_mean) and arms.treated.any()
+    if cell.is_tested or cell.summary is None or not (lacks_base or lacks_other):
+        return cell
+    note = Note(
+        "trivial",
+        "the test is trivial (p = 1) and adjusts no other, as {outcome} has no complete row "
+        "{where} the base ({base}).",
+        outcome=cell.label, base=cell.base, where="in" if lacks_base else "that is compared with",
+    )  # fmt: skip
+    return replace(cell, summary=replace(cell.summary, notes=(note,)))
+
+
+def _with_shared_weights(cells: list[Cell]) -> list[Cell]:
+    """Weights that follow the treatment spoil every test, though only some outcomes show it."""
+    notes = (note for cell in cells for note in cell.notes if isinstance(note, Note))
+    if (found := next((note for note in notes if note.kind == "moving weights"), None)) is None:
+        return cells
+
+    def spoilt(cell: Cell) -> Cell:
+        if (summary := cell.summary) is None or not cell.is_tested or found in summary.notes:
+            return cell
+        own = (*summary.notes, found)
+        left = Guarantee(summary.guarantee_kind, summary.guarantee)
+        kind, text = checked(left, (note for note in own if isinstance(note, Note)))
+        summary = replace(summary, notes=own, guarantee=text, guarantee_kind=kind)
+        return replace(cell, summary=summary)
+
+    return list(map(spoilt, cells))
 
 
 def _arranged(sample: Sample) -> tuple[Array | None, ...]:

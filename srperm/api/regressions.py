@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from srperm.api.cells import check_size, failed, fitted, quietly
+from srperm.api.cells import failed, filling
 from srperm.api.model import Model
 from srperm.api.outcomes import each_outcome, refuse_several_endogenous, try_model
 from srperm.arguments import side_of
@@ -50,18 +50,19 @@ def regression_cells(
         raise InputError("unknown term", template)
     cells: list[Cell] = []
     curable = []
-    with quietly():
+    n_tests = sum(model is not None for _, model in entries)
+    with filling(n_tests, level, alternative, options.runner) as filler:
         for cell, model in entries:
             sample = attempt(_alone, model, cell.term) if model else None
             if isinstance(sample, ValueError):
                 cell = failed(cell, sample)
             elif model and sample:
-                check_size(sample, model.options, 1, len(entries))
-                cell = fitted(cell, sample, model.options, level, alternative)
+                filler.check_size(sample, model.options)
+                cell = filler.fill(cell, sample, model.options)
                 if cell.summary and not cell.is_tested and _is_curable(sample, options):
                     curable.append(len(cells))
             cells.append(cell)
-    return _with_one_remedy(cells, curable, options)
+    return _with_unshown(_with_one_remedy(cells, curable, options))
 
 
 def _coefficients(
@@ -131,7 +132,7 @@ def _is_curable(sample: Sample, options: Options) -> bool:
     return not any(isinstance(part, ValueError) for part in found)
 
 
-def _with_one_remedy(cells: list[Cell], trivial: list[int], options: Options) -> tuple[Cell, ...]:
+def _with_one_remedy(cells: list[Cell], trivial: list[int], options: Options) -> list[Cell]:
     """Replace the notes of the `trivial` cells, one for each term, by one for them all."""
     if trivial:
         note = Note(
@@ -144,4 +145,15 @@ def _with_one_remedy(cells: list[Cell], trivial: list[int], options: Options) ->
         for j in trivial:
             summary = cells[j].summary
             cells[j] = replace(cells[j], summary=summary and replace(summary, notes=(note,)))
-    return tuple(cells)
+    return cells
+
+
+def _with_unshown(cells: Sequence[Cell]) -> tuple[Cell, ...]:
+    """Give each cell the controls and fixed effects that have no row in its regression's panel."""
+    shown = {(c.label, name) for c in cells for name in (c.term, c.term.partition("[")[0])}
+
+    def unshown(cell: Cell) -> tuple[str, ...]:
+        names = (*cell.summary.controls, *cell.summary.covariates) if cell.summary else ()
+        return tuple(name for name in names if (cell.label, name) not in shown)
+
+    return tuple(replace(cell, unshown=unshown(cell)) for cell in cells)

@@ -1,9 +1,9 @@
 """One entry of a table."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 from srperm.notes import Note
 from srperm.reports.results import ConfidenceSet
@@ -54,6 +54,7 @@ class Cell:
     version: int = 0  # The number of its formula, if several have this outcome.
     se_share: float = 1.0  # About what share of the estimate's spread `se` can see.
     untested: Untested | None = None
+    unshown: tuple[str, ...] = ()  # In a regression table, the controls that have no row.
 
     @property
     def label(self) -> str:
@@ -97,18 +98,36 @@ class Cell:
         spread = math.hypot(self.treated_sd, self.control_sd) / math.sqrt(2)
         return difference / spread if spread else difference and difference * math.inf
 
-    def relabel(self, outcome: str, terms: Mapping[str, str]) -> "Cell":
-        """The cell under other names. `terms` has one for every term of its table."""
+    def names(self) -> Iterator[str]:
+        """The outcome, the term, and all else that a table's notes name and a label can replace."""
+        yield from (self.outcome, self.term)
+        if summary := self.summary:
+            yield from (*summary.controls, *summary.covariates, *summary.instruments)
+            for _, text in summary.facts:
+                yield from text.fields.get("terms", ()) if isinstance(text, Note) else ()
 
-        def rename(text: str) -> str:
-            return text.relabel(terms) if isinstance(text, Note) else text
+    def relabel(self, outcome: str, labels: Mapping[str, str]) -> "Cell":
+        """The cell with another `outcome`, and with `labels` in place of its other names."""
+
+        def each(names: tuple[str, ...]) -> tuple[str, ...]:
+            return tuple(labels.get(name, name) for name in names)
+
+        def within(text: str) -> str:
+            return text.relabel(labels) if isinstance(text, Note) else text
 
         summary = self.summary and replace(
             self.summary,
-            resampled=rename(self.summary.resampled),
-            facts=tuple((label, rename(text)) for label, text in self.summary.facts),
+            controls=each(self.summary.controls),
+            covariates=each(self.summary.covariates),
+            instruments=each(self.summary.instruments),
+            resampled=within(self.summary.resampled),
+            facts=tuple((label, within(text)) for label, text in self.summary.facts),
+            coding=tuple(within(n) if is_coded(n) else n for n in self.summary.coding),
         )
-        return replace(self, outcome=outcome, term=terms[self.term], summary=summary)
+        term = labels.get(self.term, self.term)
+        return replace(
+            self, outcome=outcome, term=term, summary=summary, unshown=each(self.unshown)
+        )
 
     def record(self) -> dict[str, Any]:
         """The cell's numbers, as a row of `ResultsTable.tidy` begins."""
@@ -152,3 +171,8 @@ class Cell:
             "n_excluded": summary and summary.n_excluded,
             "formula": self.formula,
         }
+
+
+def is_coded(note: str) -> TypeGuard[Note]:
+    """Whether the note says that some columns' words were read as 1 and 0."""
+    return isinstance(note, Note) and note.kind == "coded"

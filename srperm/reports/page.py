@@ -16,11 +16,11 @@ from srperm.reports.escapes import (
     one_line,
 )
 
-_WIDTH = 88
+_WIDTH, _SPAN_WIDTH = 88, 22
 _RULE = "1px solid currentColor"
 # LaTeX's narrowest standard page, in ems of a table's type, and the rows that it has room for.
 _PAGE_EMS, _PAGE_ROWS = 39, 44
-_GAP_EMS, _WRAPPED_EMS = 0.6, 13
+_GAP_EMS, _WRAPPED_EMS = 0.75, 12
 _EMS = dict.fromkeys(" .,:;[]()ijlft'", 0.35) | dict.fromkeys("-<%mwABCDGHKMNOQRUVWXY", 0.8)
 
 
@@ -61,10 +61,11 @@ class Page:
         return 1 + len(self._rows[0].entries)
 
     @property
-    def _spanned(self) -> list[tuple[str, int, int]]:
-        """Each common heading, empty ones too, with its first column and the one past its last."""
+    def _spanned(self) -> list[tuple[list[str], int, int]]:
+        """Each common heading's lines, if any, with its first column and the one past its last."""
         runs = itertools.groupby(range(len(self.spans)), self.spans.__getitem__)
-        return [(name, own[0], own[-1] + 1) for name, run in runs for own in [list(run)]]
+        named = [(_wrap(one_line(name), _SPAN_WIDTH), list(run)) for name, run in runs]
+        return [(lines, own[0], own[-1] + 1) for lines, own in named]
 
     def to_text(self) -> str:
         """Aligned columns for a terminal."""
@@ -78,11 +79,14 @@ class Page:
         head = [tuple(map(one_line, line)) for line in self._head]
         body = [row for rows in panels.values() for row in rows]
         widths = [max(map(len, column)) for column in zip(*head, *body, strict=True)]
-        spans = []
+        spans, depth = [], max((len(name) for name, _, _ in self._spanned), default=0)
         for name, start, stop in self._spanned:
             room = sum(widths[start:stop]) + 2 * (stop - start - 1)
-            widths[start] += max(len(one_line(name)) - room, 0)
-            spans.append(one_line(name).center(room, "_" if name else " "))
+            lacking = max(len(part) - room for part in ["_" * room, *name])
+            widths[start] += lacking
+            *upper, lowest = [""] * (depth + 1 - len(name)) + name
+            own = [part.center(room + lacking) for part in upper[1:]]
+            spans.append([*own, lowest.center(room + lacking, "_" if name else " ")])
 
         def line(row: Sequence[str]) -> str:
             entries = map(str.ljust if self.is_prose else str.rjust, row[1:], widths[1:])
@@ -94,10 +98,11 @@ class Page:
 
         across = _WIDTH if self.is_prose else sum(widths) + 2 * len(widths) - 2
         rule = [] if self.is_prose else ["-" * across]
-        lines = [one_line(self.title), "", *filter(None, ["  ".join(spans).rstrip()])]
+        above = ("  ".join(parts).rstrip() for parts in zip(*spans, strict=True))
+        lines = [one_line(self.title), "", *filter(None, above)]
         lines += [*map(line, head), *rule]
-        for name, rows in panels.items():
-            lines += [*filter(None, [name]), *map(line, rows)]
+        for heading, rows in panels.items():
+            lines += [*filter(None, [heading]), *map(line, rows)]
         width = min(max(across, 72), 100)
         notes = (part for note in self.notes for part in _wrap(one_line(note), width))
         return "\n".join([*lines, *rule, *notes])
@@ -152,7 +157,8 @@ class Page:
         lines = [*((row.label + row.marks, *row.entries) for row in self._rows), *self._head]
         widths = [max(map(_ems, column)) + _GAP_EMS for column in zip(*lines, strict=True)]
         for name, start, stop in self._spanned:
-            widths[start] += max(_ems(name) + _GAP_EMS - sum(widths[start:stop]), 0)
+            needed = max(map(_ems, name), default=0) + _GAP_EMS
+            widths[start] += max(needed - sum(widths[start:stop]), 0)
         labels, entries = widths[0], sum(widths[1:])
         words = (_ems(word) + 1 for row in self._rows for word in (row.label + row.marks).split())
         least = max([_WRAPPED_EMS, _PAGE_EMS - entries, *words])
@@ -166,7 +172,7 @@ class Page:
         head = [" & ".join(map(latex_entry, line)) + r" \\" for line in self._head]
         if any(self.spans):
             spans = (
-                rf"\multicolumn{{{stop - start}}}{{c}}{{{escape_latex(name)}}}"
+                rf"\multicolumn{{{stop - start}}}{{c}}{{{_stacked(name)}}}"
                 for name, start, stop in self._spanned
             )
             rules = (rf"\cline{{{a + 1}-{b}}}" for name, a, b in self._spanned if name)
@@ -197,7 +203,8 @@ class Page:
         for name, rows in self.panels.items():
             yield rule
             if name:
-                heading = rf"\parbox[t]{{\linewidth}}{{\emph{{{escape_latex(name)}}}\strut}}"
+                heading = rf"\rule{{0pt}}{{1.1em}}\emph{{{escape_latex(name)}}}\strut"
+                heading = rf"\makebox[0pt][l]{{\parbox[t]{{\linewidth}}{{{heading}}}}}"
                 yield rf"\multicolumn{{{self._width}}}{{@{{}}l@{{}}}}{{{heading}}} \\"
             for row in rows:
                 marks = rf"\textsuperscript{{{row.marks}}}" if row.marks else ""
@@ -213,8 +220,9 @@ class Page:
             _cell("th", title, side if j else "left", "vertical-align: bottom")
             for j, title in enumerate(titles)
         )
+        under = f"vertical-align: bottom; border-bottom: {_RULE}"
         spans = "".join(
-            _cell("th", escape_html(name), "center", f"border-bottom: {_RULE}" * bool(name), b - a)
+            _cell("th", "<br/>".join(map(escape_html, name)), "center", under * bool(name), b - a)
             for name, a, b in self._spanned
         )
         above = f"<tr>{spans}</tr>" if any(self.spans) else ""
@@ -244,6 +252,11 @@ def _wrap(text: str, width: int) -> list[str]:
 
 def _marked(escape: Callable[[str], str], row: Row) -> str:
     return escape(row.label) + (f" ({row.marks})" if row.marks else "")
+
+
+def _stacked(lines: Sequence[str]) -> str:
+    text = r"\\".join(map(escape_latex, lines))
+    return rf"\begin{{tabular}}[b]{{@{{}}c@{{}}}}{text}\end{{tabular}}" if len(lines) > 1 else text
 
 
 def _ems(text: str) -> float:

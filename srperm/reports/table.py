@@ -1,16 +1,16 @@
 """Tables of cells, as data. `table_layout` lays them out."""
 
 import math
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
 
 from srperm.figures import Axes
+from srperm.notes import InputError
 from srperm.reports.cell import Cell
 from srperm.reports.page import Page
 from srperm.reports.report import Tabular
-from srperm.reports.table_layout import describe_omnibus, results_page
+from srperm.reports.table_layout import results_page
 from srperm.reports.table_notes import describe_cell
 from srperm.reports.table_plot import plot_coefficients
 from srperm.types import Alternative
@@ -39,7 +39,8 @@ class CellTable(Tabular):
         Parameters
         ----------
         labels
-            The new name of each outcome or term that is to have one. By default `variable_labels`.
+            The new name of each outcome, term or covariate that is to have one. By default
+            `variable_labels`.
         title
             A new caption.
 
@@ -48,27 +49,35 @@ class CellTable(Tabular):
         ResultsTable or BalanceTable
             A copy, with the same numbers.
         """
-        labels = self.variable_labels if labels is None else labels
-        known = {name: None for c in self.cells for name in (c.outcome, c.label, c.term)}
-        for name in labels:
+        given = self.variable_labels if labels is None else labels
+        known = {name: None for cell in self.cells for name in (cell.label, *cell.names())}
+        for name in given:
             if name not in known:
-                hint = nearest(name, known)
-                raise ValueError(f"the table has no outcome or term {name!r} to label; {hint}")
-        terms = {cell.term: str(labels.get(cell.term, cell.term)) for cell in self.cells}
-        if len(set(terms.values())) < len(terms):
-            raise ValueError("two terms would have one label; give each its own.")
+                template = "the table has no outcome or term {name!r} to label; {hint}"
+                raise InputError("unknown term", template, name=name, hint=nearest(name, known))
+        new = {name: str(label) for name, label in given.items()}
+        terms = {cell.term: new.get(cell.term, cell.term) for cell in self.cells}
+        outcomes = {
+            cell.label: (new[cell.label], 0)  # One formula's own label needs no number.
+            if cell.label in new
+            else (new.get(cell.outcome, cell.outcome), cell.version)
+            for cell in self.cells
+        }
+        for noun, found in (("terms", terms), ("outcomes", outcomes)):
+            if len(set(found.values())) < len(found):
+                template = "two {noun} would have one label; give each its own."
+                raise InputError("bad value", template, noun=noun)
 
         def renamed(cell: Cell) -> Cell:
-            if cell.label in labels:  # One formula's own label needs no number.
-                return replace(cell.relabel(str(labels[cell.label]), terms), version=0)
-            return cell.relabel(str(labels.get(cell.outcome, cell.outcome)), terms)
+            outcome, version = outcomes[cell.label]
+            return replace(cell.relabel(outcome, new), version=version)
 
         return replace(
             self,
             cells=tuple(map(renamed, self.cells)),
             title=self.title if title is None else title,
             omnibus={terms[term]: pvalue for term, pvalue in self.omnibus.items()},
-            variable_labels={k: v for k, v in self.variable_labels.items() if k not in labels},
+            variable_labels={k: v for k, v in self.variable_labels.items() if k not in new},
         )
 
     def tidy(self) -> "pd.DataFrame":
@@ -144,9 +153,5 @@ class ResultsTable(CellTable):
         return plot_coefficients(self.cells, self.level, standardize, self.is_regression, ax)
 
     def _page(self, columns: Sequence[str] | None = None) -> Page:
-        notes = list(map(sentence, self.notes))
-        sizes = Counter(cell.term for cell in self.cells if cell.is_tested)
-        if "pvalue_omnibus" in (columns or ()) or (not columns and sizes.total() > len(sizes)):
-            notes += filter(None, [describe_omnibus(self.omnibus, "outcome")])
-        records = self._records()
+        records, notes = self._records(), list(map(sentence, self.notes))
         return results_page(self.title, self.cells, records, columns, self.is_regression, notes)

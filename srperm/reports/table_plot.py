@@ -12,10 +12,12 @@ from srperm.figures import FILL, GUIDE, Axes, plain, styled_axes, window
 from srperm.notes import InputError
 from srperm.reports.cell import Cell
 from srperm.reports.numbers import format_level
-from srperm.reports.table_layout import entries
+from srperm.reports.plots import log_axis
+from srperm.reports.table_layout import entries, set_places
 
 _COLOURS = ("#1f4e79", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _MARKERS = "osD^v"
+_BESIDE = ("estimate", "confidence_set")
 _SHORTEST = 0.1  # On a common scale, no line's marks reach less than this share of the longest's.
 _BALANCED = 0.1  # The usual mark for a standardized difference that is negligible.
 
@@ -44,10 +46,10 @@ def plot_coefficients(
     places = [(c.term, c.label) if is_regression else (c.label, c.term) for c in cells]
     marks = []
     for cell, place in zip(cells, places, strict=True):
-        if cell.is_tested or cell.untested:
+        if not cell.failure and (cell.is_tested or not standardize):
             unit, found = _unit(cell) if standardize else 1.0, cell.confidence_set
             ends = np.reshape(found.intervals if found else (), (-1, 2)) / unit
-            text = " ".join(entries(cell, cell.record(), ["estimate", "confidence_set"]))
+            text = " ".join(entries(cell, cell.record(), _BESIDE, set_places(cell)))
             marks.append(_Mark(*place, cell.estimate / unit, ends, text))
     reach: dict[str, float] = {}
     for mark in marks:
@@ -94,12 +96,14 @@ def _draw(
     points = np.hstack([null, *(mark.points for mark in marks)])
     left, right = window(np.log(points[points > 0]) if is_ratio else points, (-1, 1), 0.08)
     left, right = (math.exp(left), math.exp(right)) if is_ratio else (left, right)
-    width = (
-        6.4 + 1.6 * any(mark.text for mark in marks) + 0.07 * max(min(_longest(lines), 50) - 20, 0)
-    )
-    ax = styled_axes(ax, 1.4 + len(lines) * (0.16 + 0.16 * len(series)), width)
+    width = 5 + 1.6 * any(m.text for m in marks) + 0.07 * min(max(_longest(lines), 20), 50)
+    legend = 0.2 * sum(1 + len(name) // 50 for name in series) * (_longest(series) >= 20)
+    ax = styled_axes(ax, 1.4 + legend + len(lines) * (0.16 + 0.16 * len(series)), width)
+    if len(series) > 1:
+        for j in range(1, len(lines), 2):
+            ax.axhspan(j - 0.5, j + 0.5, color=GUIDE, alpha=0.07, linewidth=0, zorder=0)
     if is_ratio:
-        _log_axis(ax, left, right)
+        log_axis(ax, left, right)
     ax.axvline(null, color=GUIDE, linewidth=0.8)
     handles = {}
     for mark in marks:
@@ -119,7 +123,7 @@ def _draw(
     ax.set_yticks(range(len(lines)), [_wrapped(line) for line in lines])
     ax.set(xlim=(left, right), ylim=(len(lines) - 0.5, -0.5))
     if handles:
-        names = [f" {plain(name)}" for name in handles]  # A leading _ would hide a label.
+        names = [f" {_wrapped(name)}" for name in handles]  # A leading _ would hide a label.
         ax.legend(
             handles.values(), names, frameon=False, ncols=3 if _longest(handles) < 20 else 1,
             loc="lower center", bbox_to_anchor=(0.5, 1),
@@ -133,19 +137,6 @@ def _longest(names: Iterable[str]) -> int:
 
 def _wrapped(label: str) -> str:
     return textwrap.fill(plain(label), 50, break_long_words=False)
-
-
-def _log_axis(ax: Axes, left: float, right: float) -> None:
-    """A logarithmic axis, whose ticks are plain numbers."""
-    from matplotlib import ticker
-
-    ax.set_xscale("log")
-    if right < 4 * left:
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
-    elif right < 1000 * left:
-        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.xaxis.set_minor_locator(ticker.NullLocator())
 
 
 def _unit(cell: Cell) -> float:
