@@ -24,6 +24,7 @@ from srperm.reports.results import ConfidenceSet
 from srperm.reports.summary import Summary
 from srperm.runtime.runner import Runner, progress_bar
 from srperm.types import Alternative
+from srperm.words import listing
 
 # The coefficient of one level, as in arm[T.small], C(arm)[T.small] or i(arm, ref='a')[T.small].
 _LEVEL = re.compile(r"(?:([^\[(:]+)|(?:C|i|factor)\(([^,():]+)[^():]*\))\[(?:T\.)?([^\]]*)\]")
@@ -155,15 +156,20 @@ def warn_of(cells: Sequence[Cell]) -> None:
         if isinstance(cause, Note):
             raise InputError(cause.kind, cause.template, **cause.fields)
         raise ValueError(cause)
-    cautions: dict[str, None] = {}
+    cautions: dict[str, dict[str, None]] = {}  # The outcomes that each concerns.
     for cell in cells:
         if cell.failure:
             template = "{outcome} has no test: {cause}"
-            cautions[Note("no test", template, outcome=cell.label, cause=cell.failure)] = None
-        elif cell.summary:
-            cautions |= dict.fromkeys(cell.notes)
-    for caution in cautions:
-        warn(caution)
+            cautions[Note("no test", template, outcome=cell.label, cause=cell.failure)] = {}
+        for note in cell.summary.notes if cell.summary else ():
+            cautions.setdefault(note, {})[cell.label] = None
+    n_outcomes = len({cell.label for cell in cells if cell.summary})
+    for note, outcomes in cautions.items():
+        is_named = all(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", note) for name in outcomes)
+        if len(outcomes) < n_outcomes and not is_named:
+            kind = getattr(note, "kind", "caution")
+            note = Note(kind, "for {outcomes}, {note}", outcomes=listing(outcomes), note=note)
+        warn(note)
 
 
 def variable_labels(cells: Sequence[Cell], labels: Mapping[str, str]) -> dict[str, str]:

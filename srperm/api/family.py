@@ -55,7 +55,7 @@ def run_families(
             family = Family(term, [outcomes[j] for j in own], dataset, filler)
             family.run()
             cells |= {(j, term): cell for j, cell in zip(own, family.cells, strict=True)}
-            pvalues |= {term: family.omnibus} if family.is_randomized else {}
+            pvalues |= {term: float(family.omnibus)} if family.is_randomized else {}
             notes += [family.why_no_omnibus] if family.why_no_omnibus else []
     ordered = (cells[j, term] for j, o in enumerate(outcomes) for term in o.assignment.arms)
     return Findings(tuple(ordered), pvalues, tuple(dict.fromkeys(notes)))

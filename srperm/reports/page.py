@@ -20,7 +20,7 @@ _WIDTH, _SPAN_WIDTH = 88, 22
 _RULE = "1px solid currentColor"
 # LaTeX's narrowest standard page, in ems of a table's type, and the rows that it has room for.
 _PAGE_EMS, _PAGE_ROWS = 39, 44
-_GAP_EMS, _WRAPPED_EMS = 0.75, 12
+_GAP_EMS, _WRAPPED_EMS = 0.6, 12
 _EMS = dict.fromkeys(" .,:;[]()ijlft'", 0.35) | dict.fromkeys("-<%mwABCDGHKMNOQRUVWXY", 0.8)
 
 

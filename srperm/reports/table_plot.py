@@ -123,7 +123,7 @@ def _draw(
     ax.set_yticks(range(len(lines)), [_wrapped(line) for line in lines])
     ax.set(xlim=(left, right), ylim=(len(lines) - 0.5, -0.5))
     if handles:
-        names = [f" {_wrapped(name)}" for name in handles]  # A leading _ would hide a label.
+        names = [textwrap.indent(_wrapped(name), " ") for name in handles]  # A leading _ hides one.
         ax.legend(
             handles.values(), names, frameon=False, ncols=3 if _longest(handles) < 20 else 1,
             loc="lower center", bbox_to_anchor=(0.5, 1),
