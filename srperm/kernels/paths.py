@@ -2,7 +2,7 @@
 
 Clusters are sorted as a `Layout` has them, and a stratum numbers its distinct paths from 0. Many
 members are dealt their paths first, and are then scored together, a few clusters at a time. Those
-clusters' scores stay in cache, so a look-up costs the same in a panel of any size.
+clusters' scores are copied into cache, so a look-up costs the same in a panel of any size.
 """
 
 from typing import Any, NamedTuple
@@ -74,7 +74,7 @@ def tabulate_scores(slots: Slots, paths: Floats, e: Floats, out: Floats) -> None
 
 @intrinsic
 def _add_lanes(typing_context: Any, paths: Any, scores: Any, lanes: Any, totals: Any) -> Any:
-    """``u, v = scores[k, paths[k]]; totals += u, v, u * u, u * v, v * v`` for each cluster k.
+    """``totals += u, v, u * u, u * v, v * v``, from pair ``paths[k]`` of each row k of `scores`.
 
     u and v have one lane for each item of the tuple `lanes`. Numba's own loops would keep the
     running sums in memory, where these are five vector registers.
@@ -85,7 +85,8 @@ def _add_lanes(typing_context: Any, paths: Any, scores: Any, lanes: Any, totals:
             context.make_array(signature.args[j])(context, builder, arguments[j]) for j in (0, 1, 3)
         )
         vector, index = ir.VectorType(ir.DoubleType(), len(lanes)), dealt.nitems.type
-        width, add, times = builder.extract_value(table.shape, 1), builder.fadd, builder.fmul
+        width = builder.udiv(builder.extract_value(table.shape, 1), index(2 * len(lanes)))
+        add, times = builder.fadd, builder.fmul
 
         def at(data: Any, position: Any) -> Any:
             return builder.gep(builder.bitcast(data, vector.as_pointer()), [position])
@@ -109,16 +110,21 @@ def _add_lanes(typing_context: Any, paths: Any, scores: Any, lanes: Any, totals:
 
 @kernel
 def look_up_scores(
-    dealt: Ints, scores: Floats, lanes: tuple[int, ...], tile: int, out: Floats
+    dealt: Ints, scores: Floats, lanes: tuple[int, ...], tile: Floats, out: Floats
 ) -> None:
-    """Add to the (members, 5, lanes) `out` from `scores`, which is (clusters, paths, 2, lanes).
+    """Add to the (members, 5, lanes) `out` from `scores`, which is (clusters, paths * 2 * lanes).
 
-    Each lane is a pair of its own. All arrays must be contiguous.
+    Each lane is a pair of its own. `tile` is room for some rows of `scores`: copying them in order
+    is far quicker than first meeting them at random. All arrays must be contiguous.
     """
-    for start in range(0, len(scores), tile):
-        near = scores[start : start + tile]
+    for start in range(0, len(scores), len(tile)):
+        stop = min(start + len(tile), len(scores))
+        for cluster in range(start, stop):
+            row, near = scores[cluster], tile[cluster - start]
+            for j in range(row.size):
+                near[j] = row[j]
         for member in range(len(dealt)):
-            _add_lanes(dealt[member, start : start + tile], near, lanes, out[member])
+            _add_lanes(dealt[member, start:stop], tile, lanes, out[member])
 
 
 @kernel

@@ -18,8 +18,8 @@ from srperm.runtime.runner import Runner
 # Staggered adoption always fits, since it has at most one path more than it has periods.
 TABLE_ENTRIES = 2**20
 LANES = 4  # The pairs that one vector instruction serves.
-TILE_ENTRIES = 2**12  # With all lanes, this many fit in the second-level cache.
-_MEMBERS_DEALT = 256  # Enough to repay loading a tile.
+TILE_ENTRIES = 2**11  # With all lanes, this many fit in the second-level cache.
+_MEMBERS_DEALT = 512  # Enough to repay loading a tile.
 
 
 @dataclass(frozen=True)
@@ -61,16 +61,23 @@ class PathJob:
         most = min(max(_MEMBERS_DEALT, 2**18 // slots.observed.size), stop - first)
         room = np.empty((most, slots.observed.size), slots.observed.dtype)
         out = np.zeros((len(self.e), stop - first, 5, self.lanes))
+        tile = self._empty_tile()
         for members in pieces(stop - first, most):
             dealt = room[: members.stop - members.start]
             deal_paths(slots, key, ranks, draws, first + members.start, dealt)
             for e, sums in zip(self.e, out[:, members], strict=True):
                 if self.paths is None:
-                    tile = max(TILE_ENTRIES // e.shape[1], 16)
-                    look_up_scores(dealt, e, (0,) * self.lanes, tile, sums)
+                    look_up_scores(dealt, e.reshape(len(e), -1), (0,) * self.lanes, tile, sums)
                 else:
                     multiply_scores(dealt, slots, self.paths, e, sums)
         return np.ascontiguousarray(out.transpose(0, 3, 2, 1)).reshape(self.height, -1)
+
+    def _empty_tile(self) -> Floats:
+        """Room for a few clusters' scores, placed so that no look-up spans two cache lines."""
+        n_paths = self.e.shape[2]
+        rows, width = max(TILE_ENTRIES // n_paths, 16), n_paths * 2 * self.lanes
+        room = np.empty(rows * width + 8)
+        return room[-room.ctypes.data % 64 // 8 :][: rows * width].reshape(rows, width)
 
 
 class PathShuffles(SingleColumn):
