@@ -18,6 +18,16 @@ def simulated(n: int, n_strata: int, treated: float | None = None, k: int = 1) -
     return {"y": rng.normal(size=n), "X": x, "strata": strata}
 
 
+def ragged(n: int, smallest: int, largest: int) -> dict[str, Array]:
+    """About n shuffled rows in strata of any size in a range, with any number treated."""
+    rng = np.random.default_rng(0)
+    sizes = rng.integers(smallest, largest + 1, 2 * n // (smallest + largest))
+    strata = np.arange(sizes.size).repeat(sizes)
+    position = np.arange(strata.size) - (sizes.cumsum() - sizes)[strata]
+    x, order = position < rng.integers(1, sizes)[strata], rng.permutation(strata.size)
+    return {"y": rng.normal(size=x.size), "X": x[order] * 1.0, "strata": strata[order]}
+
+
 def star_grade_1() -> dict[str, Array]:
     """109 classes in 25 schools."""
     data = srperm.datasets.star().query("grade == '1'")

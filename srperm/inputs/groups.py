@@ -54,7 +54,8 @@ class Groups(NamedTuple):
         """Split these groups further, so that every column is constant in each."""
         groups = self
         for values in columns:
-            groups = groups._split_densely(values) or groups._split_by_hash(values)
+            if groups.count < groups.codes.size:  # Or else every row is alone already.
+                groups = groups._split_densely(values) or groups._split_by_hash(values)
         return groups
 
     def _split_densely(self, values: Array) -> "Groups | None":

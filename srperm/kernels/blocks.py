@@ -5,7 +5,7 @@ loop, and the members of the block the inner one. Every block starts from the ob
 and every member has its own stretch of the random stream, so a block gives the same bits wherever
 it runs. Member 0 is the observed arrangement itself.
 
-Both kernels add to `out`, which is (sums, members), for the members from `first` on.
+The kernels add to `out`, which is (sums, members), for the members from `first` on.
 """
 
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ from srperm.arrays import Array, Floats, Ints
 from srperm.kernels.draws import Draws, advance, fill_draws
 from srperm.kernels.jit import kernel
 from srperm.kernels.shuffle import Ranks, count_down, swap_all, swap_some, unrank
-from srperm.kernels.sums import CHUNK, Centring, add_passes, add_sums, swap_and_sum
+from srperm.kernels.sums import CHUNK, Centring, add_passes, add_sums, flip_and_sum, swap_and_sum
 
 
 class Tiles(NamedTuple):
@@ -163,6 +163,26 @@ def shuffle_unusual(
                     add_sums(arranged, tiles.e, starts, passes, centring, residuals, sums)
                 if ranks is not None:  # A rank counts from the observed arrangement: go back to it.
                     swap_some(room.order, places[::-1], offsets[:count][::-1])
+
+
+@kernel
+def flip_pairs(
+    gaps: Floats, cuts: Ints, block: int, key: Any, draws: Draws, flipped: Ints,
+    first: int, out: Floats,
+) -> None:  # fmt: skip
+    """Draw as `shuffle_unusual` would in pairs, where a swap only changes the sign of a gap.
+
+    `gaps` is (2, pairs): each pair's part in the two scores, which are the first rows of `out`.
+    """
+    for start in range(0, out.shape[1], block):
+        for tile in range(cuts.size - 1):
+            low, count = cuts[tile], cuts[tile + 1] - cuts[tile]
+            flipped[:], draws.offsets[:] = 0, 0
+            for column in range(start, min(start + block, out.shape[1])):
+                if first + column > 0:
+                    fill_draws(_stream(key, first + column, 2 * cuts[-1], 2 * low), draws, count)
+                u, v = gaps[0, low:], gaps[1, low:]
+                flip_and_sum(flipped[:count], draws.offsets, u, v, out[:, column])
 
 
 @kernel

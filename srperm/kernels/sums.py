@@ -69,6 +69,19 @@ def swap_and_sum(
 
 
 @sum_kernel
+def flip_and_sum(flipped: Ints, flips: Ints, u: Floats, v: Floats, out: Floats) -> None:
+    """Change `flipped` where `flips` is 1, then add Σu and Σv with the flipped terms negated."""
+    a = b = 0.0
+    for i in range(flipped.size):
+        flipped[i] ^= flips[i]
+        sign = -1.0 if flipped[i] else 1.0
+        a += sign * u[i]
+        b += sign * v[i]
+    out[0] += a
+    out[1] += b
+
+
+@sum_kernel
 def dot(a: Floats, b: Floats) -> float:
     """Σab over the length of `a`."""
     total = 0.0

@@ -13,13 +13,14 @@ from srperm.inputs.groups import starts_of
 from srperm.kernels.blocks import (
     Room,
     Tiles,
+    flip_pairs,
     look_up,
     shuffle_all,
     shuffle_unusual,
     tabulate_strata,
 )
 from srperm.kernels.draws import empty_draws
-from srperm.kernels.sums import Centring
+from srperm.kernels.sums import Centring, add_passes
 
 TILE_UNITS = 1024  # What fits in the first-level cache.
 LARGE_STRATUM = 2**18  # Past this, a random read leaves the second-level cache far behind.
@@ -66,6 +67,12 @@ class ShuffleJob:
         return self.sparse and is_plain
 
     @property
+    def _is_paired(self) -> bool:
+        """Whether the members are drawn, and each only changes the signs of some pairs' x."""
+        is_drawn = self.selection.ranks is None
+        return self._is_fused and is_drawn and self.x.shape[1] == 2 * self.n_moved.size
+
+    @property
     def seconds_each(self) -> float:
         """A rough time per member, from which tasks are sized."""
         if self._is_fused:
@@ -95,6 +102,8 @@ class ShuffleJob:
     def __call__(self, first: int, stop: int) -> Floats:
         """The (sums, members) table of members `first` to `stop`."""
         ranks, out = self.selection.ranks, np.zeros((self.height, stop - first))
+        if self._is_paired:
+            return self._flip(first, out)
         # A decoded arrangement owes nothing to the one before, so one block serves the range.
         tiles, room, centring, residuals = self.workspace(
             self.block if ranks is None else stop - first
@@ -106,6 +115,16 @@ class ShuffleJob:
             shuffle_unusual(tiles, room, key, ranks, usual_sums, arranged, *sums)
         else:
             shuffle_all(tiles, room, key, *sums)
+        return out
+
+    def _flip(self, first: int, out: Floats) -> Floats:
+        """Centred, a pair's x are opposites, so every member has the observed variance."""
+        add_passes(self.x, self.e, 0, self.x.size, self.passes, out[:, 0])
+        out[2:], out[:2, 0] = out[2:, :1], 0.0
+        gaps = self.x[:, ::2] * (self.e[:, ::2] - self.e[:, 1::2])
+        draws, flipped = empty_draws(TILE_UNITS // 2), np.empty(TILE_UNITS // 2, np.uint32)
+        draws.spans[:] = 2
+        flip_pairs(gaps, self.cuts, self.block, self.selection.key, draws, flipped, first, out)
         return out
 
 
