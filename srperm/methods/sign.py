@@ -94,4 +94,4 @@ class SignFlips(CountedMethod):
         )
 
     def intervals(self, alpha: float, side: int) -> list[Interval]:
-        return (super() if side else EqualTails(self)).intervals(alpha, side)
+        return super().intervals(alpha, side) if side else EqualTails(self).intervals(alpha, 0)

@@ -4,7 +4,8 @@ Ranks are not linear in the null, so each null takes its own pass over the same 
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,7 +16,7 @@ from srperm.designs.reference import Reference
 from srperm.inputs.sample import Sample
 from srperm.kernels.statistic import TOLERANCE, Rounding
 from srperm.notes import Note, remedy
-from srperm.runtime.runner import Runner
+from srperm.runtime.runner import Runner, progress_bar
 from srperm.statistics.base import Statistic, check_one_column
 from srperm.statistics.bracketing import Probe, Search, around, changes
 from srperm.statistics.curve import Distribution, fixed_null
@@ -28,6 +29,8 @@ _END_TOLERANCE = 1e-6
 # A score has a standard deviation near 1, so one step this large can span most of a set.
 _LARGE_STEP = 3.0
 _QUIET = Runner(progress=False)
+
+Advance = Callable[[int], None]
 
 
 class Scored(NamedTuple):
@@ -62,7 +65,8 @@ class Rank(Statistic):
         self._own_score, self.estimate = 1.0, np.array([math.nan])
         if ranking.n_rows:
             self._own_score = own_score(design, ranking.scoring, sample)
-            self.estimate[0] = self._find_estimate(float(guess))
+            with progress_bar(0, "nulls", runner.progress) as advance:
+                self.estimate[0] = self._find_estimate(float(guess), advance)
         if not math.isnan(self.estimate[0]):
             left, _, right = self._observed_scores(around(self.estimate[0], ranking))
             self.cautions += (_many_ties(sample),) if abs(left - right) > _LARGE_STEP else ()
@@ -93,8 +97,9 @@ class Rank(Statistic):
         return self._distribution(self._scored(float(null[0])).scores, side)
 
     def counts(self, nulls: Floats, side: int, strict: bool = False) -> Ints:
-        found = self._scores(nulls[:, 0].tolist())
-        return np.array([self._distribution(scores, side).count(strict) for scores in found])
+        with progress_bar(len(nulls), "nulls", self.runner.progress) as advance:
+            found = self._scores(nulls[:, 0].tolist(), advance)
+            return np.array([self._distribution(scores, side).count(strict) for scores in found])
 
     def reported(self, values: Floats, null: Floats, side: int) -> Floats:
         return as_scores(values, side) * (self._scored(float(null[0])).length / self._own_score)
@@ -105,8 +110,12 @@ class Rank(Statistic):
         return self.reference.standard_error(share, e, np.ones(1))
 
     def intervals(self, rule: Rule, side: int) -> list[Interval]:
+        with progress_bar(0, "nulls", self.runner.progress) as advance:  # Their number is unknown.
+            return self._find_set(rule, side, advance)
+
+    def _find_set(self, rule: Rule, side: int, advance: Advance) -> list[Interval]:
         def probe(nulls: list[float]) -> list[Probe]:
-            found = zip(nulls, self._scores(nulls), strict=True)
+            found = zip(nulls, self._scores(nulls, advance), strict=True)
             return [self._decide(null, scores, rule, side) for null, scores in found]
 
         ranking = self._ranking
@@ -125,7 +134,7 @@ class Rank(Statistic):
         ends = [-math.inf] * lowest.inside + ends + [math.inf] * highest.inside
         return list(zip(ends[::2], ends[1::2], strict=True))
 
-    def _find_estimate(self, guess: float) -> float:
+    def _find_estimate(self, guess: float, advance: Advance) -> float:
         """Where the observed score changes sign, or the middle of the stretch where it is zero."""
         ranking = self._ranking
         nulls = [-ranking.horizon, ranking.horizon, *around(0.0, ranking)]
@@ -141,6 +150,7 @@ class Rank(Statistic):
             def probe(nulls: list[float]) -> list[Probe]:
                 new = [null for null in nulls if null not in known]
                 known.update(zip(new, self._observed_scores(new), strict=True))
+                advance(len(new))
                 return [Probe(null, sign * known[null] > TOLERANCE, known[null]) for null in nulls]
 
             pair = min(changes(probe([*known])), key=lambda pair: abs(pair[0].null - guess))
@@ -172,9 +182,12 @@ class Rank(Statistic):
             self._kept = {key: kept for key, kept in self._kept.items() if not key} | {null: scored}
         return scored
 
-    def _scores(self, nulls: list[float]) -> Iterator[Floats]:
-        found = _score([(self._ranking, b) for b in nulls if b], self.reference, self.runner)
-        return ((next(found) if null else self._scored(0.0)).scores for null in nulls)
+    def _scores(self, nulls: list[float], advance: Advance) -> Iterator[Floats]:
+        runner = replace(self.runner, progress=False)  # One bar serves all the passes.
+        found = _score([(self._ranking, null) for null in nulls if null], self.reference, runner)
+        for null in nulls:
+            yield (next(found) if null else self._scored(0.0)).scores
+            advance(1)
 
     def _observed_scores(self, nulls: list[float]) -> list[float]:
         found = _score([(self._ranking, null) for null in nulls], self._observed, _QUIET)

@@ -86,8 +86,11 @@ class Ranking:
 
     def step_between(self, first: float, second: float) -> float:
         """A null between two others at which two rows tie, if any change places on the way."""
-        ends = self._aligned(first), self._aligned(second)
-        before, after = map(_doubled_ranks, ends)
+        start, stop = self._residual(first), self._residual(second)
+        middles = self._middle_rows(start)
+        # A median bends where its rows change places, so follow the first null's rows throughout.
+        ends = self._less(start, middles), self._less(stop, middles)
+        before, after = _doubled_ranks(ends[0]), _doubled_ranks(self._aligned(second))
         order = before.argsort()
         changed = (np.sign(np.diff(before[order])) != np.sign(np.diff(after[order]))).nonzero()[0]
         near, far = (end.values[order[changed + 1]] - end.values[order[changed]] for end in ends)
@@ -111,17 +114,24 @@ class Ranking:
         return Rounded(weighted[self._rows] / weights * scale, errors)
 
     def _aligned(self, null: float, outcome: int = 0) -> Rounded:
-        r, s, strata = self._outcomes[outcome], self._slope, self._strata
+        column = self._residual(null, outcome)
+        return self._less(column, self._middle_rows(column))
+
+    def _residual(self, null: float, outcome: int = 0) -> Rounded:
+        r, s = self._outcomes[outcome], self._slope
         null = min(max(null, -self._horizons[outcome]), self._horizons[outcome])
-        values, errors = r.values - null * s.values, r.errors + abs(null) * s.errors
-        order = values.argsort()
-        if strata.count > 1:
-            order = order[rows_by_group(strata.codes[order], self._sizes, np.arange(strata.count))]
-        middles = order[self._middles]
-        values -= values[middles].mean(axis=0).take(strata.codes)
-        if strata.count > 1:
-            errors += errors[middles].mean(axis=0).take(strata.codes)
-        return Rounded(values, errors)
+        return Rounded(r.values - null * s.values, r.errors + abs(null) * s.errors)
+
+    def _middle_rows(self, column: Rounded) -> Ints:
+        """The (2, strata) rows whose means are the strata's medians."""
+        order, strata = column.values.argsort(), self._strata
+        places = rows_by_group(strata.codes[order], self._sizes, np.arange(strata.count))
+        return order[places[self._middles]]
+
+    def _less(self, column: Rounded, middles: Ints) -> Rounded:
+        medians, errors = (part[middles].mean(axis=0).take(self._strata.codes) for part in column)
+        # A shift that is common to all rows, however it was rounded, parts no tie.
+        return Rounded(column.values - medians, column.errors + errors * (self._strata.count > 1))
 
 
 def _doubled_ranks(column: Rounded) -> Ints:
