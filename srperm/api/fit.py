@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from srperm import arguments
 from srperm.api.departure import departure
+from srperm.api.plugin import TableColumn
 from srperm.arrays import Floats
 from srperm.designs import design_for
 from srperm.designs.panel.advice import warn_of_panel
@@ -46,7 +47,7 @@ _REPORTED = (  # The attributes that a summary has too.
 )
 
 
-class Fit:
+class Fit(TableColumn):
     """A method fitted to data. Its reference set is fixed, so all that it answers is consistent.
 
     Attributes

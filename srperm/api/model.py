@@ -27,6 +27,7 @@ from srperm.inputs.formula.specification import Specification, parse
 from srperm.inputs.formula.treatment import Treatments
 from srperm.inputs.formula.tree import Term
 from srperm.inputs.sample import Sample
+from srperm.linear.variance import counted_as_written
 from srperm.methods import METHODS
 from srperm.notes import InputError, Note, warn
 from srperm.options import Options
@@ -224,6 +225,7 @@ class Model:
             "covariates": [column for term in linear for column in frame.controls(term)],
             "endog": self._expand(specification.endogenous),
         }
+        written = [column.name for column in columns["Z"] + columns["covariates"]]
         for argument, parts in frame.extras.items():
             if argument != "rows":
                 columns[argument] = columns.get(argument, []) + parts
@@ -233,13 +235,19 @@ class Model:
             raise ValueError("no rows are left: every row has a missing value.")
         columns = {argument: list(map(filled, parts)) for argument, parts in columns.items()}
         effects = {term: filled(column) for term, column in effects.items()}
-        sample = self._place_effects(columns, effects)
+        sample = counted_as_written(
+            self._place_effects(columns, effects),
+            dummies=written,
+            effects={column.name: term.columns for term, column in effects.items()},
+        )
+        labels = self._dataset.evaluator.table.labels
         notes = [*sample.notes, *(f"{text}." for text in self.empty_arms.values())]
         arms = None if self.options.contrast else self.treatments
         sample = replace(
             sample,
             observed=None if gaps is None else ~gaps,
             notes=tuple(notes),
+            labels={name: labels[name] for name in specification.columns if name in labels},
             cautions=tuple(arms.misplaced_bases() if arms else ()),
         )
         return self._panel.describe(sample, effects) if self._panel else sample

@@ -155,6 +155,11 @@ class Sample:
     stored: Column | None = None  # With supplied draws, the one column of the data behind X.
     # For each column of X that a formula built, the data's columns behind it.
     behind: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    # For clustered errors as fixest's: the label columns that a formula has only before its bar,
+    # and the effects that cost degrees of freedom even if they are nested in the clusters.
+    dummies: tuple[Groups, ...] = ()
+    unnested: tuple[Groups, ...] = ()
+    labels: Mapping[str, str] = field(default_factory=dict)  # Of the formula's variables.
 
     @property
     def n_obs(self) -> int:
@@ -205,6 +210,11 @@ class Sample:
         """The numeric controls, then the numeric covariates, as a new (columns, rows) array."""
         columns = self.controls + self.covariates.numeric + self.covariates.derived
         return Variables.of(columns, self.n_obs).values
+
+    @property
+    def factor_names(self) -> tuple[str, ...]:
+        """The names of the label columns among the controls, as the user gave them."""
+        return self.control_names[len(self.controls) :]
 
     def linear_factors(self) -> tuple[Groups, ...]:
         """The label columns among the controls and the covariates."""

@@ -4,10 +4,15 @@ They are those of the coefficients on the regression's orthonormal tested basis,
 length 1. The corrections for degrees of freedom are fixest's.
 """
 
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+
 import numpy as np
 
 from srperm.arrays import Floats
 from srperm.inputs.groups import Groups, rows_by_group, starts_of
+from srperm.inputs.sample import Sample
+from srperm.linear.absorb import FixedEffects
 from srperm.linear.regression import Regression
 from srperm.notes import InputError
 
@@ -27,11 +32,16 @@ def n_clusters(regression: Regression) -> int:
     """The clusters that have an observed row. Fewer than two are refused."""
     sample = regression.sample
     assert sample.clusters is not None
-    observed = np.ones(sample.n_obs) if sample.observed is None else sample.observed * 1.0
-    count = int(np.count_nonzero(sample.clusters.sums(observed)))
+    count = _n_observed(sample.clusters, sample)
     if count < 2:
         raise ValueError("there is only one cluster, so the variance cannot be estimated.")
     return count
+
+
+def _n_observed(groups: Groups, sample: Sample) -> int:
+    if sample.observed is None:
+        return groups.count
+    return int(np.count_nonzero(groups.sums(sample.observed * 1.0)))
 
 
 def degrees_of_freedom(regression: Regression) -> int:
@@ -47,18 +57,49 @@ def degrees_of_freedom(regression: Regression) -> int:
     return n - rank
 
 
+def counted_as_written(
+    sample: Sample, dummies: Collection[str], effects: Mapping[str, tuple[str, ...]]
+) -> Sample:
+    """The sample of a formula with `dummies` before its bar, and `effects` of some columns after.
+
+    If the clusters are among the effects, fixest takes as nested only those that name them.
+    """
+    if sample.cluster_ids is None:
+        return sample
+    names, by = sample.factor_names + sample.covariates.factor_names, sample.cluster_ids.name
+    factors = dict(zip(names, sample.linear_factors(), strict=True))
+    absorbed = {name: factor for name, factor in factors.items() if name in effects}
+    written = (factor for name, factor in factors.items() if name in dummies)
+    return replace(
+        sample,
+        dummies=tuple(f for f in written if not _is_among(f, absorbed.values())),
+        unnested=tuple(f for n, f in absorbed.items() if by in effects and by not in effects[n]),
+    )
+
+
 def small_sample_factor(regression: Regression) -> float:
-    """What turns HC0 into HC1, or CR0 into CR1. Effects nested in the clusters are not counted."""
+    """What turns HC0 into HC1, or CR0 into CR1.
+
+    With clusters, fixed effects are counted as fixest counts them. One that is nested in the
+    clusters costs nothing, and any other its levels less one. Dummies cost their rank.
+    """
     sample, free = regression.sample, degrees_of_freedom(regression)
     if sample.clusters is None:
         return sample.n_observed / free
-    main, count = regression.effects.main, n_clusters(regression)
-    for factor in (main, *regression.effects.others):
-        if factor.count > 1 and factor.holds_constant(sample.clusters.codes):
-            seen = factor.sizes() if sample.observed is None else factor.sums(sample.observed * 1.0)
-            free += int(np.count_nonzero(seen)) - 1
-            break  # A coarser one that is nested too is already counted in this.
-    return (sample.n_observed - 1) / free * count / (count - 1)
+    count, factors, effects = n_clusters(regression), sample.linear_factors(), regression.effects
+    absorbed = [f for f in factors if not _is_among(f, sample.dummies)]
+    if len(absorbed) < len(factors):
+        effects = FixedEffects(absorbed, sample.n_obs, sample.regression_weights)
+    free += effects.rank - 1
+    for factor in absorbed:
+        levels, cells = _n_observed(factor, sample), factor.split_by([sample.clusters.codes])
+        if _n_observed(cells, sample) > levels or _is_among(factor, sample.unnested):
+            free -= levels - 1
+    return (sample.n_observed - 1) / max(free, 1) * count / (count - 1)
+
+
+def _is_among(factor: Groups, others: Iterable[Groups]) -> bool:
+    return any(np.array_equal(factor.codes, other.codes) for other in others)
 
 
 def standard_error(regression: Regression) -> Floats:
