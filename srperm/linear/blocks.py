@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from srperm.arrays import Ints
+from srperm.arrays import Floats, Ints
 from srperm.inputs.groups import Groups, one_group
 from srperm.inputs.sample import Sample
-from srperm.linear.absorb import FixedEffects
-from srperm.notes import InputError, remedy
+from srperm.linear.absorb import MAX_DENSE_LEVELS, FixedEffects
+from srperm.notes import InputError, Note, remedy
 
 MAX_COLUMNS = 250  # Refitted in each half, beside the largest fixed effect.
 MAX_LEVELS_BY_COLUMNS = 50_000
@@ -24,6 +24,20 @@ class Blocks(NamedTuple):
     nested: tuple[Groups, ...]  # The fixed effects whose every level lies within one unit.
     crossing: tuple[Groups, ...]  # The others, from the largest down.
     source: str | None = None  # The fixed effect that supplies the units, if one does.
+
+    @property
+    def n_minor_levels(self) -> int:
+        """The levels of the fixed effects beside the largest, if not all are nested."""
+        counts = [factor.count for factor in self.nested + self.crossing]
+        return sum(counts) - max(counts) if self.crossing else 0
+
+    def n_unusual(self, x: Floats) -> int:
+        """The units in which x ever leaves the one end of its range, or the other if fewer do.
+
+        Those are the units that are ever treated, as a rule.
+        """
+        marks = (self.groups.sums(x != end)[self.seen] for end in (x.min(), x.max()))
+        return min(int(np.count_nonzero(mark)) for mark in marks)
 
 
 def blocks_of(sample: Sample, groups: Groups | None, source: str | None = None) -> Blocks:
@@ -68,18 +82,24 @@ def plan_refit(sample: Sample) -> Refit:
         count, most = swept.count, MAX_LEVELS_BY_COLUMNS // n_columns
     else:
         return Refit(blocks, swept, dense, n_columns)
-    remedies = [remedy("use {method=}", method="hc1" if len(sample.x) > 1 else "wild")]
-    if sample.endog is not None:
-        remedies = []
-    if blocks.crossing:
-        how = "pass {clusters=} that contain the levels of {name}, which then need no refit"
-        remedies.insert(0, remedy(how, name=_name_of(blocks.crossing[0], sample)))
     raise InputError(
         "past a limit",
         f"the half-sample test refits the controls in every half, but there are too many: {cause}"
         "{remedies}.",
-        count=count, most=most, remedies=remedies,
+        count=count, most=most, remedies=_past_limit(sample, blocks),
     )  # fmt: skip
+
+
+def _past_limit(sample: Sample, blocks: Blocks) -> list[Note]:
+    remedies = []
+    if blocks.crossing:
+        how = "pass {clusters=} that hold whole each level of {names}, which then need no refit"
+        names = tuple(_name_of(factor, sample) for factor in (*blocks.nested, blocks.crossing[0]))
+        remedies.append(remedy(how, names=names))
+    if sample.endog is None:
+        is_wild = len(sample.x) == 1 and blocks.n_minor_levels <= MAX_DENSE_LEVELS
+        remedies.append(remedy("use {method=}", method="wild" if is_wild else "f"))
+    return remedies
 
 
 def can_halve(sample: Sample) -> bool:

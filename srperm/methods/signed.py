@@ -1,9 +1,10 @@
-"""What the half-sample test and the wild bootstrap share: a regression, and its null residuals."""
+"""What the methods that fit a regression share: its fixed effects, and its null residuals."""
 
 import numpy as np
 
 from srperm.arrays import Floats
 from srperm.designs.base import Fact
+from srperm.designs.panel.advice import check_nested
 from srperm.designs.panel.design import Panel
 from srperm.designs.residuals import Coordinates
 from srperm.designs.stratified.estimand import describe_estimand
@@ -12,21 +13,24 @@ from srperm.kernels.statistic import Rounding
 from srperm.linear.algebra import length, orthonormalise
 from srperm.linear.regression import Regression
 from srperm.notes import InputError, remedy
+from srperm.options import Options
 
 SIGNED = frozenset({"clusters", "weights", "period", "estimand", "one-sided", "executor"})
 
 
-def as_regression(sample: Sample) -> tuple[Sample, list[Fact]]:
+def as_regression(sample: Sample, options: Options) -> tuple[Sample, list[Fact]]:
     """The sample with all the fixed effects that it implies, and what a summary says of them."""
     if sample.estimand == "ate":  # Its weights are for the cells of all the controls.
         return sample.absorbing(sample.strata), [("Estimand", describe_estimand(sample) or "")]
     if sample.period is None:
         return sample, []
-    if sample.clusters is None:
+    if sample.clusters is None or sample.cluster_ids is None:
         template = "period describes a panel, whose units must be named too{remedies}."
         raise InputError("no units", template, remedies=[remedy("pass them as {clusters=}")])
-    fact = "Panel", f"fixed effects for the clusters, and for the periods of {sample.period.name}"
-    return Panel.as_regression(sample), [fact]
+    check_nested(sample, sample.clusters, sample.cluster_ids, options)
+    within = " in each stratum" if sample.strata.count > 1 else ""
+    effects = f"fixed effects for the clusters, and for the periods of {sample.period.name}{within}"
+    return Panel.as_regression(sample), [("Panel", effects)]
 
 
 def basis_errors(regression: Regression) -> Floats:

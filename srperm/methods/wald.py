@@ -8,7 +8,6 @@ import numpy as np
 
 from srperm.arrays import Floats, Interval
 from srperm.designs.base import Guarantee
-from srperm.designs.stratified.estimand import describe_estimand
 from srperm.inputs.sample import Sample
 from srperm.linear.regression import Regression
 from srperm.linear.variance import (
@@ -19,6 +18,7 @@ from srperm.linear.variance import (
     small_sample_factor,
 )
 from srperm.methods.base import AnalyticMethod
+from srperm.methods.signed import as_regression
 from srperm.options import Options
 
 CLUSTERED = Guarantee(
@@ -31,13 +31,12 @@ CLUSTERED = Guarantee(
 class WaldMethod(AnalyticMethod):
     """A subclass says how to estimate the variance."""
 
-    honours = frozenset({"joint", "one-sided", "clusters", "weights", "estimand"})
+    honours = frozenset({"joint", "one-sided", "clusters", "weights", "period", "estimand"})
 
     def __init__(self, sample: Sample, options: Options) -> None:
         super().__init__(sample, options)
-        is_ate = sample.estimand == "ate"  # Its weights are for the cells of all the controls.
-        regression = Regression(sample.absorbing(sample.strata) if is_ate else sample)
-        self.facts = [("Estimand", describe_estimand(sample) or "")] if is_ate else []
+        self._fitted, self.facts = as_regression(sample, options)
+        regression = self.regression()
         self.degrees_of_freedom = degrees_of_freedom(regression)
         if sample.clusters is not None:
             self.degrees_of_freedom = n_clusters(regression) - 1
@@ -57,6 +56,9 @@ class WaldMethod(AnalyticMethod):
         # W is the squared length of this times (estimate - null).
         factor = regression.factor[regression.tested, regression.tested]
         self._whitener = (vectors / np.sqrt(values)).T @ (factor / spread)
+
+    def regression(self) -> Regression:
+        return Regression(self._fitted)
 
     @abstractmethod
     def variance(self, regression: Regression) -> Floats:

@@ -16,6 +16,7 @@ from srperm.designs.reference import SingleColumn, seed_words
 from srperm.designs.residuals import Residuals
 from srperm.inputs.groups import Groups, one_group, starts_of
 from srperm.inputs.sample import Sample
+from srperm.kernels.products import LANES, ROWS, add_product
 from srperm.kernels.wild import add_signed, add_variances, draw_words
 from srperm.linear.absorb import MAX_DENSE_LEVELS
 from srperm.linear.blocks import Blocks, blocks_of
@@ -23,13 +24,14 @@ from srperm.linear.regression import Regression
 from srperm.linear.variance import small_sample_factor
 from srperm.methods.base import CountedMethod
 from srperm.methods.signed import SIGNED, as_regression, null_basis
-from srperm.notes import InputError, Note
+from srperm.notes import InputError, Note, remedy
 from srperm.options import Options
 from srperm.runtime.runner import Runner
 from srperm.statistics.studentized import Studentized
 from srperm.words import plural
 
 _WORD = 64  # Members whose signs one random word holds.
+_FEW_TREATED = 4
 _MANY_REGRESSORS = 2**14  # Past this, fewer members are refitted together, to spare memory.
 
 
@@ -39,12 +41,13 @@ class WildBootstrap(CountedMethod):
     guarantee = Guarantee(
         "large-sample",
         "Valid in large samples under heteroskedasticity. Not exact: it can reject too often when "
-        "a few units have high leverage, and hardly ever when only a few clusters are treated.",
+        "a few units have high leverage, or the outcome is rare or very skewed, and hardly ever "
+        "when only a few units are treated.",
     )
-    honours = SIGNED
+    honours, member = SIGNED, "sign vector"
 
     def __init__(self, sample: Sample, options: Options) -> None:
-        sample, facts = as_regression(sample)
+        sample, facts = as_regression(sample, options)
         super().__init__(sample, options)
         blocks, regression = blocks_of(sample, sample.clusters), Regression(sample)
         _, coordinates, _ = null_basis(regression)
@@ -68,6 +71,15 @@ class WildBootstrap(CountedMethod):
         if reference.exhaustive:
             least = f"{spell_share(2, reference.size)} two-sided, and half of that one-sided"
             self.facts.append(("Smallest p", least))
+        if (count := blocks.n_unusual(sample.x.values[0])) <= min(_FEW_TREATED, blocks.seen.size / 4):
+            note = Note(
+                "few treated",
+                "all but {count} of the {units} have one value of {terms}, so the bootstrap's "
+                "level can be far from the stated one{remedies}.",
+                count=count, units=self._units, terms=sample.x.names,
+                remedies=[remedy("if it was assigned at random, use {method=}", method="sr")],
+            )  # fmt: skip
+            self.notes.append(note)
 
     def why_powerless(self, alpha: float, side: int) -> Note | None:
         size, is_all = self.reference.size, self.reference.exhaustive
@@ -93,7 +105,11 @@ class Overlap(NamedTuple):
     def solve(self, sums: Floats) -> None:
         """Turn (regressors, columns) cross products into coefficients, in place."""
         main, others = np.split(sums[self.first :], [self.crosses.shape[0]])
-        others[:] = np.einsum("ij,jm->im", self.inverse, others - self.crosses.T @ main)
+        count = len(others)
+        strips = (others - self.crosses.T @ main).reshape(count, -1, LANES).swapaxes(0, 1).copy()
+        solved = np.zeros((count + ROWS, others.shape[1]))
+        add_product(self.inverse, strips, solved)
+        others[:] = solved[:count]
         main -= self.crosses @ others
 
 
@@ -117,12 +133,12 @@ def unit_totals(regression: Regression, blocks: Blocks) -> tuple[Floats, Entries
     if not blocks.crossing and not blocks.nested:
         factors = [one_group(sample.n_obs)]
     factors.sort(key=lambda factor: -factor.count)
-    if (n_others := sum(factor.count for factor in factors[1:])) > MAX_DENSE_LEVELS:
+    if blocks.n_minor_levels > MAX_DENSE_LEVELS:
         raise InputError(
             "past a limit",
             "the wild bootstrap refits the fixed effects in every draw, but those beside the "
             "largest have {count:,} levels, past the limit of {most:,}; use {method=}.",
-            count=n_others, most=MAX_DENSE_LEVELS, method="hc1",
+            count=blocks.n_minor_levels, most=MAX_DENSE_LEVELS, method="f",
         )  # fmt: skip
     weights = sample.regression_weights
     weights = np.ones(sample.n_obs) if weights is None else weights
@@ -150,14 +166,15 @@ def unit_totals(regression: Regression, blocks: Blocks) -> tuple[Floats, Entries
         places[order] = np.arange(own.count) + (free - starts_of(counts[j])[:-1]).repeat(counts[j])
         enter(places, offsets[j] + factors[j].codes[own.first_rows()], own, dummies[j])
         free += counts[j]
-    overlap = _overlap(factors, dummies, numeric.size) if n_others else None
+    overlap = _overlap(factors, dummies, numeric.size) if blocks.n_minor_levels else None
     # A unit with no observed row has only zeros, which the unit before it can carry.
     starts = np.append(starts[blocks.seen], starts[-1])
     return totals, Entries(starts, regressors, int(offsets[-1]), overlap)
 
 
 def _overlap(factors: list[Groups], dummies: list[Floats], first: int) -> Overlap:
-    from scipy import linalg, sparse
+    from scipy import sparse
+    from scipy.linalg import lapack
 
     main, *rest = (
         sparse.csr_array((dummy, factor.codes, np.arange(dummy.size + 1)))
@@ -166,7 +183,13 @@ def _overlap(factors: list[Groups], dummies: list[Floats], first: int) -> Overla
     others = sparse.hstack(rest, format="csr")
     crosses = (main.T @ others).tocsr()
     gram = (others.T @ others - crosses.T @ crosses).toarray()
-    return Overlap(first, crosses, linalg.pinvh(gram, atol=1e-10, rtol=0.0))
+    # Cholesky's pivots pick the dummies that are not redundant. The rest get coefficient 0.
+    root, pivots, rank, _ = lapack.dpstrf(gram, tol=1e-10)
+    inverse, kept = np.zeros_like(gram), pivots[:rank] - 1
+    if rank:
+        upper = np.triu(lapack.dpotri(root[:rank, :rank])[0])
+        inverse[np.ix_(kept, kept)] = upper + np.triu(upper, 1).T
+    return Overlap(first, crosses, inverse)
 
 
 @dataclass
@@ -217,7 +240,7 @@ class Refits:
     def seconds_each(self) -> float:
         """Roughly the time for one member."""
         overlap = self.reference.entries.overlap
-        dense = 0 if overlap is None else overlap.inverse.size + 2 * overlap.crosses.nnz
+        dense = 0 if overlap is None else overlap.inverse.size // 4 + 2 * overlap.crosses.nnz
         return 2e-7 + 6e-10 * (self.totals.shape[1] + dense)
 
     def __call__(self, first: int, stop: int) -> Floats:

@@ -19,18 +19,20 @@ from srperm.statistics.inversion import Rule
 from srperm.words import plural
 
 _COSTLY = 1 / 9  # The share of X's variation that the halves lose at ten rows for each control.
+_STATISTIC = "the share of splits whose halves do not both speak against the null"
+_FEW_OF_A_KIND = 7  # A half lacks all of this many units in under 2% of splits.
 
 
 class HalfSample(Method):
     """p is the share of splits whose halves' estimates lie on opposite sides of the null."""
 
     title = "Half-sample test"
-    symbols = ("S+ S-", "S-")
+    symbols, member = ("S+ S-", "S-"), "split"
     honours = SIGNED | {"endog", "joint"}
     reference: Splits  # type: ignore[assignment]  # It has members, but fills no table of sums.
 
     def __init__(self, sample: Sample, options: Options) -> None:
-        sample, facts = as_regression(sample)
+        sample, facts = as_regression(sample, options)
         super().__init__(sample, options)
         refit, k = plan_refit(sample), len(sample.x)
         regression, blocks = Regression(sample), refit.blocks
@@ -45,8 +47,8 @@ class HalfSample(Method):
         x_length = float(regression.factor[regression.tested, regression.tested][0, 0])
         self._unit = float(unit) * (weight * x_length if k == 1 else weight**0.5)
         self.estimate = self._estimate(regression, mix)
+        self.facts, self._blocks, self._rank = facts, blocks, regression.rank
         self._describe(blocks)
-        self.facts = [*facts, *self.facts]
         self.guarantee = self._guarantee(regression, mix, blocks)
 
     def _estimate(self, regression: Regression, mix: Floats) -> Floats:
@@ -69,9 +71,9 @@ class HalfSample(Method):
         self._units = plural(blocks.seen.size, self._noun)
         self.resampled = f"{self._units}, split into two halves that are each fitted on their own"
         least = spell_share(self._fewest(0), self.reference.size)
-        if len(self.sample.x) == 1 and self._fewest(1) < self._fewest(0):
+        if self.sample.endog is None and len(self.sample.x) == 1 and self._fewest(1) < self._fewest(0):
             least += f" two-sided, and {self._fewest(1) / self.reference.size:.3g} one-sided"
-        self.facts.append(("Smallest p", least))
+        self.facts += [("Statistic", _STATISTIC), ("Smallest p", least)]
         is_able = self._scores.is_able(0)
         lost = 1 - float(self._scores.table[0, is_able].mean()) if is_able.any() else 0.0
         if lost > _COSTLY:
@@ -99,6 +101,7 @@ class HalfSample(Method):
         independent = f"the {self._noun}s' errors are independent"
         if (cause := skew.asymmetry(sample, residuals, blocks.groups)) is None:
             given = "the regressors" if sample.endog is None else "the instruments and controls"
+            given += "" if sample.weights is None else ", and the weights"
             return Guarantee(
                 "bounded",
                 f"At any sample size, a true null is rejected with at most twice the stated chance "
@@ -134,17 +137,33 @@ class HalfSample(Method):
         if fewest <= Rule(size, alpha).budget / 2:
             return None
         is_hopeless = fewest > Rule(size, alpha).budget
-        cause = "{units} are too few, or too few of them tell {terms} from the controls"
-        remedies = self._others()
+        cause, remedies = self._why_few_can_tell(), self._others()
         if fewest <= 2 and not self.reference.exhaustive:
-            cause, remedies = "there are only {size:#split}", [remedy("raise {--n_permutations}")]
+            cause = Note("few splits", "there are too few splits")
+            remedies = [remedy("raise {--n_permutations}")]
         return Note(
             "powerless" if is_hopeless else "conservative",
-            f"the p-value is at least {{least}}, so {{harm}} at alpha = {{alpha:g}}: {cause}"
-            "{remedies}.",
+            "the p-value is at least {least}, so {harm} at alpha = {alpha:g}: {cause}{remedies}.",
             harm="nothing can be rejected" if is_hopeless else "the test has little power",
-            least=spell_share(fewest, size), alpha=alpha, size=size, units=self._units,
-            terms=self.sample.x.names, remedies=remedies,
+            least=spell_share(fewest, size), alpha=alpha, cause=cause, remedies=remedies,
+        )  # fmt: skip
+
+    def _why_few_can_tell(self) -> Note:
+        """The reason that so many splits have a half that cannot estimate β."""
+        sample, n_units = self.sample, self._blocks.seen.size
+        count = min(map(self._blocks.n_unusual, sample.x.values))
+        if 2 ** (1 - n_units) >= self._fewest(0) / self.reference.size:
+            template = "{units} are too few"
+        elif count <= _FEW_OF_A_KIND and count < n_units:
+            template = "all but {count} of the {units} have one value of {terms}, and each half "
+            template += "needs some of both kinds"
+        elif sample.n_observed < 3 * self._rank:
+            template = "half of {rows:#row} are too few for {rank:,} coefficients"
+        else:
+            template = "too few of the {units} tell {terms} from the controls"
+        return Note(
+            "few units", template, units=self._units, count=count, terms=sample.x.names,
+            rows=sample.n_observed, rank=self._rank,
         )  # fmt: skip
 
     def test(self, null: Floats, alpha: float, side: int) -> Verdict:
