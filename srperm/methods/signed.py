@@ -7,7 +7,7 @@ from srperm.designs.base import Fact
 from srperm.designs.panel.advice import check_nested
 from srperm.designs.panel.design import Panel
 from srperm.designs.residuals import Coordinates
-from srperm.designs.stratified.estimand import describe_estimand
+from srperm.designs.stratified.estimand import averaging, describe_estimand, pooled_effects
 from srperm.inputs.sample import Sample
 from srperm.kernels.statistic import Rounding
 from srperm.linear.algebra import length, orthonormalise
@@ -21,7 +21,8 @@ SIGNED = frozenset({"clusters", "weights", "period", "estimand", "one-sided", "e
 def as_regression(sample: Sample, options: Options) -> tuple[Sample, list[Fact]]:
     """The sample with all the fixed effects that it implies, and what a summary says of them."""
     if sample.estimand == "ate":  # Its weights are for the cells of all the controls.
-        return sample.absorbing(sample.strata), [("Estimand", describe_estimand(sample) or "")]
+        estimand = describe_estimand(sample, pooled_effects(sample) is not None)
+        return averaging(sample), [("Estimand", estimand or "")]
     if sample.period is None:
         return sample, []
     if sample.clusters is None or sample.cluster_ids is None:

@@ -86,9 +86,10 @@ def test_covariates_are_linear_controls_in_the_other_methods(method):
 def test_every_method_estimates_the_same_average_effect_for_an_arm():
     table = srperm.compare(
         "math ~ arm + girl | school", srperm.datasets.star_trial(), treatment="arm", test="small",
-        estimand="ate", methods=["sr", "f", "hc3"], n_permutations=99,
+        clusters="teacher", estimand="ate", methods=["sr", "f", "hc3", "wild", "half-sample"],
+        n_permutations=99,
     )  # fmt: skip
-    assert table["estimate"].tolist() == pytest.approx([table.loc["sr", "estimate"]] * 3)
+    assert table["estimate"].tolist() == pytest.approx([table.loc["sr", "estimate"]] * 5)
 
 
 def test_too_few_clusters_are_refused():
