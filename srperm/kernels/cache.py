@@ -23,9 +23,11 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from numba.core import caching, serialize
-from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
+
+try:
+    from numba.core.caching import NullCache
+except ImportError:
+    NullCache = object  # type: ignore[assignment,misc]
 
 KEPT_FOLDERS = 8  # Enough for a few environments and kinds of processor that share a home.
 _IN_USE_SECONDS = 3600
@@ -101,8 +103,11 @@ def _publish(path: Path, payload: bytes) -> None:
         _prune(path.parent.parent)
 
 
-class KernelCache(caching.NullCache):
-    """Takes the place of a dispatcher's cache."""
+class KernelCache(NullCache):
+    """Takes the place of a dispatcher's cache.
+
+    It leans on Numba's private names, so any failure in a later Numba only means no cache.
+    """
 
     def __init__(self, name: str, uses_runtime: bool) -> None:
         self._name, self._uses_runtime = name, uses_runtime
@@ -113,26 +118,30 @@ class KernelCache(caching.NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """The compiled kernel, or None if no sound file holds it."""
-        try:
+        with suppress(Exception):
+            from numba.core.compiler import CompileResult
+            from numba.core.runtime import rtsys
+
             path = self._path(signature, context)
             content = path.read_bytes()
-        except (OSError, RuntimeError):  # The second is for a user with no home folder.
-            return None
-        checksum, payload = content[:32], content[32:]
-        if checksum != _checksum(path, payload):
-            return None
-        if self._uses_runtime:
-            rtsys.initialize(context)
-        return CompileResult._rebuild(context, *pickle.loads(payload))
+            checksum, payload = content[:32], content[32:]
+            if checksum == _checksum(path, payload):
+                if self._uses_runtime:
+                    rtsys.initialize(context)
+                return CompileResult._rebuild(context, *pickle.loads(payload))
+        return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        """Keep the compiled kernel, if the folder allows."""
-        if not compiled.library.has_dynamic_globals:  # Those are addresses in this process.
-            payload = serialize.dumps(compiled._reduce())
-            try:
-                _publish(self._path(signature, compiled.target_context), payload)
-            except (OSError, RuntimeError):
-                tell_once(
-                    "the compiled code cannot be saved, so every run will compile it again; "
-                    "set NUMBA_CACHE_DIR to a folder that you can write to."
-                )
+        """Keep the compiled kernel, if the folder and Numba allow."""
+        try:
+            from numba.core.serialize import dumps
+
+            if not compiled.library.has_dynamic_globals:  # Those are addresses in this process.
+                _publish(self._path(signature, compiled.target_context), dumps(compiled._reduce()))
+        except Exception as error:
+            remedy = "upgrade srperm, which does not know this version of Numba"
+            if isinstance(error, OSError | RuntimeError):  # The second is for a user with no home.
+                remedy = "set NUMBA_CACHE_DIR to a folder that you can write to"
+            tell_once(
+                f"the compiled code cannot be saved, so every run will compile it again; {remedy}."
+            )

@@ -3,12 +3,11 @@
 import gc
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite.binding import ffi
 from numba.core import event
-from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.extending import register_jitable
 
@@ -102,5 +101,10 @@ def _hold_across_forks(lock: Any) -> None:
 
 # The last one is taken first, which is Numba's own order.
 if _IS_KNOWN:
+    from llvmlite.binding import ffi
+
     _hold_across_forks(ffi.lib._lock._lock)
-_hold_across_forks(global_compiler_lock)
+with suppress(ImportError):
+    from numba.core.compiler_lock import global_compiler_lock
+
+    _hold_across_forks(global_compiler_lock)

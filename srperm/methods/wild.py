@@ -71,7 +71,9 @@ class WildBootstrap(CountedMethod):
         if reference.exhaustive:
             least = f"{spell_share(2, reference.size)} two-sided, and half of that one-sided"
             self.facts.append(("Smallest p", least))
-        if (count := blocks.n_unusual(sample.x.values[0])) <= min(_FEW_TREATED, blocks.seen.size / 4):
+        if (count := blocks.n_unusual(sample.x.values[0])) <= min(
+            _FEW_TREATED, blocks.seen.size / 4
+        ):
             note = Note(
                 "few treated",
                 "all but {count} of the {units} have one value of {terms}, so the bootstrap's "

@@ -21,6 +21,7 @@ MISSING = frozenset(
     | {f".{letter}" for letter in string.ascii_letters + "_"}  # Stata's and SAS's special values.
     | SPREADSHEET_ERRORS
 )
+QUALTRICS_ID = '{"ImportId":'  # How each cell begins in the third header row of an export.
 # Initials count only within one pair of words, or arms named T, N and F would pass for yes and no.
 _ANSWERS = (
     {"yes": 1, "no": 0, "y": 1, "n": 0},

@@ -21,9 +21,12 @@ from srperm.inputs.columns.levels import (
 )
 from srperm.inputs.columns.recoding import Labelled, Origin, Recoding, merger_note
 from srperm.inputs.columns.text import Text
+from srperm.notes import warn
+from srperm.words import in_formula
 
 _TIMES = (np.datetime64, np.timedelta64, datetime.date, datetime.time, datetime.timedelta)
 _MAX_CHECKED = 5000  # More labels than this, in a frame, are ids: reading each would cost a fit.
+_DATES_SOUGHT = 50  # Labels are not dates if none is among so many.
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,10 @@ class Column:
             unit = "days" if epoch.dtype == "M8[D]" else "milliseconds"
             note = f"{self.name!r} is used as stored, in {unit} since {epoch.astype('M8[D]')}."
             return replace(self, values=counts, notes=(*self.notes, note), origin=Origin())
+        if self.values.dtype.kind == "m":
+            note = f"{self.name!r} is a duration, and is used in days."
+            days = self.values / np.timedelta64(1, "D")
+            return replace(self, values=days, notes=(*self.notes, note), origin=Origin())
         coded, text = self._text()
         if len(coded.levels) and all(isinstance(level, _TIMES) for level in coded.levels):
             raise TypeError(
@@ -76,15 +83,33 @@ class Column:
 
     def as_term(self) -> "Column":
         """What the bare name means among regressors: `as_numbers` or `as_factor`."""
-        column = self.as_control()
+        column = self.as_regressor()
         return column if column.is_numeric else column.as_factor()
+
+    def as_regressor(self) -> "Column":
+        """`as_control`, which says of dates whether they are a trend or have a dummy each."""
+        column, name = self.as_control(), in_formula(self.name)
+        if self.origin.epoch is not None:
+            note = f"{self.name!r} is a linear trend; write C({name}) for a dummy for each date."
+            return replace(column, notes=(*column.notes, note))
+        if column.is_category or not (kind := column._kind_of_time(self.origin)):
+            return column
+        factor = column.as_factor()
+        note = f"{self.name!r} has a dummy for each {kind}"
+        trend = f"write as.numeric({name})" if kind == "date" else "store it as a number"
+        if (count := len(factor.levels)) > max(5, self.values.size / 5):
+            warn(
+                f"{note}, which makes {count:,} for {self.values.size:,} rows; {trend} for a "
+                f"linear trend, or write C({name}) if the dummies are meant."
+            )
+        return replace(factor, notes=(*factor.notes, f"{note}; {trend} for a linear trend."))
 
     def as_control(self) -> "Column":
         """`as_term`, for a use in which the order of labels does not matter."""
         if self.origin.value_labels:
             coded, labelled = self.labelled()
             return coded._recoded(labelled.as_term())
-        if self.origin.epoch is not None:
+        if self.origin.epoch is not None or self.values.dtype.kind == "m":
             return self.as_numbers()
         if self.levels is None or self.origin.kind == "array":
             return self
@@ -144,6 +169,15 @@ class Column:
         notes = (*self.notes, *notes)
         return Column(self.name, self.title, values, np.isnat(values), None, notes, True)
 
+    def with_one_spelling(self) -> "Column":
+        """The column with one label for each date, if any is written in two ways."""
+        if self.levels is None or not any(map(dates.meanings, self.levels[:_DATES_SOUGHT])):
+            return self
+        coded, text = self._text()
+        if (recoding := text.dates_merged()) is None:
+            return self
+        return replace(coded._recoded(recoding), origin=self.origin)
+
     def labelled(self) -> tuple["Column", Labelled]:
         """Codes into the numbers that occur, and those numbers with their value labels."""
         coded, labels = self._sorted(), self.origin.value_labels or {}
@@ -183,6 +217,14 @@ class Column:
                         f"{self.title} holds integers above 2**53, which would be rounded; "
                         "subtract a constant from it, or convert it to floats."
                     )
+
+    def _kind_of_time(self, origin: Origin) -> str | None:
+        if self.levels is None:
+            return "date" if self.values.dtype.kind == "M" else None
+        first = list(self.levels[:5]) if origin.kind != "array" else []
+        if first and all(map(dates.meanings, first)):
+            return "date"
+        return "time" if first and all(map(dates.is_clock, first)) else None
 
     def _holds_ids(self) -> bool:
         if self.origin.kind != "frame" or len(self.levels) <= _MAX_CHECKED:

@@ -13,6 +13,7 @@ from srperm.inputs.columns.cells import is_number
 from srperm.inputs.columns.column import Column
 from srperm.inputs.columns.levels import object_array
 from srperm.inputs.columns.recoding import Origin
+from srperm.notes import InputError
 from srperm.words import nearest
 
 MAX_ROWS = 2**30
@@ -66,7 +67,7 @@ def split_columns(argument: str, value: Any, n_rows: int | None = None) -> list[
             name = title = f"{argument}[{position}]"
         else:
             name = title = argument
-        columns.append(read_column(name, title, part))
+        columns.append(read_column(name, title, part).with_one_spelling())
     return columns
 
 
@@ -113,10 +114,16 @@ def _is_list_of_columns(value: Any, n_rows: int | None) -> bool:
     )
 
 
+def check_rows(title: str, n_rows: int) -> None:
+    """Refuse more rows than the kernels can number."""
+    if n_rows > MAX_ROWS:
+        message = "{title} has {n_rows:,} rows, past the limit of {limit:,}."
+        raise InputError("too many rows", message, title=title, n_rows=n_rows, limit=MAX_ROWS)
+
+
 def read_column(name: str, title: str, part: Any) -> Column:
     """One array or series, in the plainest form that loses nothing."""
-    if len(part) > MAX_ROWS:
-        raise ValueError(f"{title} has {len(part):,} rows, past the limit of {MAX_ROWS:,}.")
+    check_rows(title, len(part))
     if library := library_of(part):
         return (_from_polars if library == "polars" else _from_pandas)(name, title, part)
     if isinstance(part, np.ma.MaskedArray):
@@ -173,7 +180,7 @@ def _from_pandas(name: str, title: str, series: Any) -> Column:
         values = series.to_numpy(dtype=plain, na_value=plain.type(0).item())
         return _masked(_from_array(name, title, values), np.asarray(series.isna()))
     column = _from_labels(name, title, series)
-    return column if pd.api.types.is_string_dtype(dtype) else _narrowed(column)
+    return column if pd.api.types.is_string_dtype(dtype) else narrowed(column)
 
 
 def _from_dictionary(name: str, title: str, series: Any) -> Column:
@@ -209,11 +216,11 @@ def _from_objects(name: str, title: str, values: Array) -> Column:
         return _from_labels(name, title, values)
     if set(map(type, values)) <= {float, np.float64}:
         return _from_array(name, title, values.astype(np.float64))
-    return _narrowed(_from_labels(name, title, values))
+    return narrowed(_from_labels(name, title, values))
 
 
-def _narrowed(column: Column) -> Column:
-    """Python objects are numbers or dates if all are, and if a machine type keeps them apart."""
+def narrowed(column: Column) -> Column:
+    """Python objects are numbers, dates or durations if all are, and if a machine type keeps them apart."""
     levels = column.levels
     if all(map(is_number, levels)):
         whole = all(isinstance(level, numbers.Integral | np.bool_) for level in levels)
@@ -225,12 +232,22 @@ def _narrowed(column: Column) -> Column:
         # A comparison with a date means the time on the clock where the data were recorded.
         local = [t.replace(tzinfo=None) if hasattr(t, "tzinfo") else t for t in levels]
         plain = np.array([*local, "NaT"], "datetime64[us]")
+    elif any(isinstance(level, datetime.timedelta | np.timedelta64) for level in levels):
+        # A worksheet shows a duration of less than a day as it does a time of day.
+        spans = [_since_midnight(t) if isinstance(t, datetime.time) else t for t in levels]
+        if not all(isinstance(span, datetime.timedelta | np.timedelta64) for span in spans):
+            return column
+        plain = np.array([*spans, "NaT"], "timedelta64[us]")
     else:
         return column
     if np.unique(plain[:-1]).size < len(levels):
         return column
     narrow = _from_array(column.name, column.title, plain[column.values])
     return replace(narrow, missing=column.missing)
+
+
+def _since_midnight(time: datetime.time) -> datetime.timedelta:
+    return datetime.datetime.combine(datetime.date.min, time, None) - datetime.datetime.min
 
 
 def _from_labels(name: str, title: str, values: Any) -> Column:
@@ -286,6 +303,7 @@ class Table:
                     f"{column.title} has {column.values.size:,} rows, "
                     f"and the data have {self.n_rows or 'none'}."
                 )
+            column = column.with_one_spelling()
             self._columns[name] = replace(column, notes=(*self.notes, *column.notes))
         return self._columns[name]
 

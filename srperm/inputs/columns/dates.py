@@ -1,5 +1,6 @@
 """Read dates that are written as text."""
 
+import contextlib
 import datetime
 import re
 from collections.abc import Sequence
@@ -30,6 +31,8 @@ _FORMS = [
         ("year first", rf"(?P<y>(?:19|20)\d\d)m{_MONTH}"),  # As Stata writes months.
     )
 ]
+ORDERS = ("day first", "month first")
+_CLOCK = re.compile(r"-?(?:\d+ days?,? \+?)?\d+:\d\d(?::\d\d(?:\.\d+)?)?", re.ASCII)
 _YEAR_AND_PART = re.compile(r"(?:(\d\d?)\D+)?((?:1[89]|2[01])\d\d)(?:\D+(\d+))?", re.ASCII)
 
 
@@ -71,6 +74,29 @@ def readings(cells: Sequence[object]) -> dict[str, Array]:
                 continue
             found[name] = np.array(moments, "datetime64[us]")
     return found
+
+
+def meanings(cell: object) -> dict[str, datetime.datetime]:
+    """The moment that one cell stands for, under each of `ORDERS` that it allows."""
+    if isinstance(cell, datetime.date | np.datetime64):  # An offset from UTC makes it no match.
+        cell = str(cell)
+    if not isinstance(cell, str):
+        return {}
+    found = {}
+    with contextlib.suppress(ValueError):
+        if _ISO.fullmatch(cell):
+            return dict.fromkeys(ORDERS, datetime.datetime.fromisoformat(cell))
+    for name, form in _FORMS:
+        with contextlib.suppress(ValueError):
+            if (match := form.fullmatch(cell)) and (moment := _moment(match)):
+                is_open = name in ORDERS and match["m"].isdigit() and "d" in form.groupindex
+                found |= dict.fromkeys([name] if is_open else ORDERS, moment)
+    return found
+
+
+def is_clock(cell: object) -> bool:
+    """Whether a cell is a time of day, or a duration in text, such as "1 days 02:30:00"."""
+    return _CLOCK.fullmatch(str(cell)) is not None
 
 
 def _all_match(form: re.Pattern[str], cells: Sequence[object]) -> bool:

@@ -1,7 +1,7 @@
 """Where a column came from, how its values are recoded, and what a summary says of that."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ class Origin:
     usual_decimal: str | None = None  # The mark to assume where no cell settles it.
     rows: range | Ints | None = None  # As a spreadsheet would number them.
     value_labels: Mapping[float, str] | None = None
+    text_codes: Mapping[str, str] = field(default_factory=dict)  # By their value labels.
     keeps_codes: bool = False  # Even those labelled yes and no are numbers as they stand.
     bare_integers: bool = False  # Whole numbers were written as 10, though stored here as 10.0.
     spellings: tuple[str, str] | None = None  # One number was written in both of these ways.

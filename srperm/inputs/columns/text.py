@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NoReturn
 
+import numpy as np
+
 from srperm.arrays import Array
 from srperm.inputs.columns import cells, dates
 from srperm.inputs.columns.levels import object_array, spell
@@ -113,6 +115,39 @@ class Text:
                 self._refuse(self._present, reason)
             return times, (f"{self.name!r} is read as dates, {convention}.", *notes)
         return None, ()
+
+    def dates_merged(self) -> Recoding | None:
+        """One label for each date, or None if each has only one spelling."""
+        times = dates.iso_dates(self._present)
+        if times is not None and np.unique(times).size == times.size:
+            return None
+        found = {cell: meant for cell in self._present if (meant := dates.meanings(cell))}
+        fitting = [order for order in dates.ORDERS if all(order in m for m in found.values())]
+        readings = [  # If no order fits all, then each cell has the one that it can have.
+            [meant.get(order) or next(iter(meant.values())) for meant in found.values()]
+            for order in fitting or dates.ORDERS
+        ]
+        merged = [[first.setdefault(m, c) for c, m in zip(found, r, strict=True)]
+                  for r in readings for first in [dict[Any, Any]()]]  # fmt: skip
+        if doubtful := [
+            cell for cell, *kept in zip(found, *merged, strict=True) if len(set(kept)) > 1
+        ]:
+            self._refuse(
+                doubtful,
+                "which is the date of another cell or not, as the day or the month comes first; "
+                "write dates as 2020-02-15",
+            )
+        if merged[0] == list(found):
+            return None
+        pair = next(
+            (kept, cell) for cell, kept in zip(found, merged[0], strict=True) if kept is not cell
+        )
+        iso = [str(moment).removesuffix(" 00:00:00") for moment in readings[0]]
+        labels = dict(zip(found, iso if readings[0] == readings[-1] else merged[0], strict=True))
+        note = "in {!r}, spellings of one date, such as '{}' and '{}', are one label."
+        return Recoding(
+            [labels.get(c, c) for c in self._seen], False, (note.format(self.name, *pair),)
+        )
 
     @cached_property
     def _seen(self) -> Sequence[Any]:

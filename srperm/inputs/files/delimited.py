@@ -13,6 +13,7 @@ import pandas as pd
 
 from srperm.inputs.columns import cells
 from srperm.inputs.columns.column import Column
+from srperm.inputs.columns.containers import MAX_ROWS, check_rows
 from srperm.inputs.columns.recoding import marker_notes, merged_pair
 from srperm.inputs.files.grid import contents_of, locate
 from srperm.inputs.files.hints import Contents, Hints, Names
@@ -34,6 +35,8 @@ def read_delimited(content: bytes, names: Names, hints: Hints) -> Contents:
     """The named columns of UTF-8 text."""
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if len(content) > MAX_ROWS:
+        check_rows("the file", content.count(b"\n") - 1)
     form = sniff(content, names)
     try:
         return _read(Lines(content, form), names, hints)
@@ -97,7 +100,8 @@ def _read(lines: Lines, names: Names, hints: Hints) -> Contents:
         column = replace(column, origin=origin)
         return column if settled or shown else _with_second_opinion(column, sample, form, mark)
 
-    columns, notes, _ = contents_of(frame, positions, form.first_row, is_blank)
+    frame.index += form.first_row
+    columns, notes, _ = contents_of(frame, form.header, positions, is_blank)
     return Contents(list(map(finish, columns)), notes + lines.notes_on_the_last())
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from srperm.arrays import Bools
 from srperm.inputs.columns import cells
 from srperm.inputs.columns.column import Column
-from srperm.inputs.columns.containers import Table
+from srperm.inputs.columns.containers import Table, narrowed
 from srperm.inputs.columns.levels import factorize, object_array, used_levels
 from srperm.inputs.columns.recoding import lookalike_notes, marker_notes
 from srperm.inputs.files.delimited import read_delimited
@@ -73,6 +73,9 @@ def parse_table(content: bytes, path: str, names: Names, hints: Hints) -> Table:
     stored, notes, labels = read(content, names, hints)
     if not stored or not stored[0].values.size:
         raise ValueError(f"{path!r} has no {'rows' if stored else 'named columns'}.")
+    is_unicode = read in (read_parquet, read_feather) or content.startswith(b"PK")
+    if hints.encoding and is_unicode:
+        notes += ("--encoding is not used for a file in a format that is always Unicode.",)
     columns = [tidy(column, hints) for column in stored]
     titles, n_rows = [column.name for column in columns], columns[0].values.size
     return Table(titles, n_rows, columns.__getitem__, notes, labels=labels)
@@ -99,13 +102,14 @@ def tidy(column: Column, hints: Hints) -> Column:
     if column.values.dtype == np.float32:
         # Restore the decimals that were typed, and with them their ties.
         codes, distinct = factorize(column.values, column.missing)
-        column = replace(
-            column, values=np.append(distinct.astype(str).astype(float), np.nan)[codes]
-        )
+        is_whole = (distinct == np.rint(distinct)) & (abs(distinct) < 2**53)
+        typed = np.where(is_whole, distinct, distinct.astype(str).astype(float))
+        column = replace(column, values=np.append(typed, np.nan)[codes])
     declared = {cells.as_seen(marker) for marker in hints.missing}
     values = (_marker_value(marker, hints.decimal) for marker in declared)
     numbers = {value for value in values if value is not None}
     if column.levels is not None:
+        declared |= {code for label, code in column.origin.text_codes.items() if label in declared}
         return _tidy_text(column, declared, numbers)
     labels = column.origin.value_labels or {}
     numbers |= {code for code, label in labels.items() if label in declared}
@@ -147,7 +151,10 @@ def _tidy_text(column: Column, declared: set[str], numbers: set[float]) -> Colum
     if len(levels) + absent.sum() < len(seen):
         notes += lookalike_notes(column.name, written, seen)
     column = replace(column, values=codes, levels=levels, notes=notes)
-    return _without(column, codes < 0, [str(cell) for cell in gone])
+    column = _without(column, codes < 0, [str(cell) for cell in gone])
+    if any(isinstance(cell, datetime.timedelta) for cell in seen):  # The markers had hidden them.
+        return replace(narrowed(column), notes=column.notes, origin=column.origin)
+    return column
 
 
 def _as_cell(value: Any) -> Any:

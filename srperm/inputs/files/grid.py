@@ -10,6 +10,7 @@ from srperm.arrays import Array, Ints
 from srperm.inputs.columns.cells import MISSING, answers, as_seen, is_numeral
 from srperm.inputs.columns.containers import read_column
 from srperm.inputs.columns.recoding import Origin
+from srperm.inputs.files.headers import further_headers
 from srperm.inputs.files.hints import Contents, Names
 from srperm.inputs.files.totals import rows_that_are_not_data
 from srperm.notes import warn
@@ -18,30 +19,31 @@ from srperm.words import listing, name_key, nearest
 
 def contents_of(
     frame: Any,
+    header: Sequence[str],
     positions: Mapping[str, int],
-    first_row: int,
     is_blank: Callable[[int], bool] = lambda row: True,
 ) -> Contents:
-    """The columns at `positions`, without empty rows, totals and footnotes.
+    """The columns at `positions`, without empty rows, further headers, totals and footnotes.
 
-    `frame` holds every column. `is_blank` says whether a row that has only missing values was
-    empty as written.
+    `frame` holds every column, and its index numbers the rows as a spreadsheet would. `is_blank`
+    says whether a row that has only missing values was empty as written.
     """
     arrays = {position: _values(frame[position]) for position in positions.values()}
     blank = [row for row in _missing_rows(frame, arrays).tolist() if is_blank(row)]
-    kept = np.delete(np.arange(len(frame)), blank) if blank else np.arange(len(frame))
-    left_out = rows_that_are_not_data(frame, list(arrays.values()), kept)
+    left_out = further_headers(frame, header, positions)
+    kept = np.delete(np.arange(len(frame)), [*blank, *left_out])
+    left_out |= rows_that_are_not_data(frame, list(arrays.values()), kept)
     notes: tuple[str, ...] = ()
     if left_out:
         kept = np.setdiff1d(kept, list(left_out), assume_unique=True)
-        rows = listing(f"{first_row + row} ({why})" for row, why in sorted(left_out.items()))
+        rows = listing(f"{frame.index[row]} ({why})" for row, why in sorted(left_out.items()))
         note = f"row {rows} is" if len(left_out) == 1 else f"rows {rows} are"
         notes = (f"{note} not data, and left out.",)
         warn(notes[0])
     if not kept.size:
         raise ValueError("the file has a header but no rows.")
     is_whole = kept.size == len(frame)
-    numbers = range(first_row, first_row + kept.size) if is_whole else first_row + kept
+    numbers = (frame.index if is_whole else frame.index[kept]).to_numpy()
     origin, columns = Origin("untyped file", rows=numbers, bare_integers=True), []
     for name, position in positions.items():
         values = arrays[position] if is_whole else arrays[position][kept]

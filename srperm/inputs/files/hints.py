@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from srperm.inputs.columns.column import Column
 from srperm.inputs.columns.containers import read_column
 from srperm.inputs.columns.recoding import Origin
+from srperm.notes import InputError
 
 Names = Collection[str] | None  # The wanted columns, or None for all.
 
@@ -22,6 +23,12 @@ class Hints:
     missing: frozenset[str] = frozenset()
     sheet: str | None = None
     optional: tuple[str, ...] = ()  # Columns that are also wanted, if they have just these names.
+
+    def __post_init__(self) -> None:
+        try:
+            "".encode(self.encoding or "utf-8")
+        except LookupError:
+            raise ValueError(f"{self.encoding!r} is not a known text encoding.") from None
 
 
 class Contents(NamedTuple):
@@ -45,7 +52,7 @@ def reading(kind: str) -> Iterator[None]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             yield
-    except MemoryError:
+    except (MemoryError, InputError):
         raise
     except Exception as error:
         reason = str(error).strip().partition("\n")[0].rstrip(".") or type(error).__name__

@@ -1,10 +1,13 @@
 """Files that store their columns' types: Stata, SPSS, SAS, Parquet and Feather."""
 
+import codecs
 import io
 import re
 import tempfile
+import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,24 +16,35 @@ import pandas as pd
 
 from srperm.inputs.columns.cells import as_seen
 from srperm.inputs.columns.column import Column
+from srperm.inputs.columns.containers import check_rows
 from srperm.inputs.columns.levels import object_array
 from srperm.inputs.files.grid import locate
 from srperm.inputs.files.hints import Contents, Hints, Names, reading, stored_column
+from srperm.inputs.files.source import warn_of_guess, wrong_encoding
+from srperm.notes import InputError
 from srperm.runtime import require
 from srperm.words import plural
+
+_DURATION = re.compile(r"(?:[DM]?TIME|HHMM|MMSS|HOUR)[\d.]*")  # SPSS's and SAS's formats.
 
 
 def read_stata(content: bytes, names: Names, hints: Hints) -> Contents:
     """The named columns of a Stata file, with their value labels."""
-    reader: Any  # The stubs lack its `read`.
+    reader: Any  # pandas has no public way to set the encoding, or to ask for a variable's format.
     with reading("Stata data"), pd.read_stata(io.BytesIO(content), iterator=True) as reader:
         if content.startswith(b"<") and b"</stata_dta>" not in content[-4096:]:
             raise EOFError("its closing tag is missing")
-        titles = reader.variable_labels()
-        frame = reader.read(convert_categoricals=False, convert_dates=False)
-        label_sets = reader.value_labels()
-        # pandas has no public way to ask which labels and format a variable has.
-        set_names, formats = vars(reader)["_lbllist"], vars(reader)["_fmtlist"]
+        if encoding := hints.encoding:
+            vars(reader).update(_set_encoding=lambda: None, _encoding=encoding)
+            warnings.simplefilter("error", UnicodeWarning)  # Or pandas would fall back on Latin-1.
+        try:
+            titles = reader.variable_labels()
+            check_rows("the file", reader._nobs)
+            frame = reader.read(convert_categoricals=False, convert_dates=False)
+            label_sets = reader.value_labels()
+        except (UnicodeWarning, UnicodeError):
+            raise wrong_encoding(encoding or "utf-8", "some of its text is not") from None
+        set_names, formats = reader._lbllist, reader._fmtlist
     columns, header = [], list(titles)
     positions = locate(names, header, hints.optional)
     for name, i in positions.items():
@@ -55,7 +69,7 @@ def read_spss(content: bytes, names: Names, hints: Hints) -> Contents:
         values, is_declared = frame[key], np.zeros(len(frame), bool)
         for span in about.missing_ranges.get(key, ()):
             is_declared |= values.between(span["lo"], span["hi"]).to_numpy(bool, na_value=False)
-        column = stored_column(name, values.mask(is_declared), bare_integers=True)
+        column = _from_readstat(name, values.mask(is_declared), about)
         if count := int(is_declared.sum()):
             note = f"the file declares {plural(count, 'value')} of {name!r} to be missing."
             column = replace(column, notes=(note,))
@@ -71,7 +85,7 @@ def read_sas(content: bytes, names: Names, hints: Hints) -> Contents:
             raise EOFError("its last record is not whole")
     function = "read_xport" if is_transport else "read_sas7bdat"
     frame, about, stored = _readstat(function, "SAS data", content, names, hints)
-    columns = [stored_column(name, frame[key], bare_integers=True) for name, key in stored.items()]
+    columns = [_from_readstat(name, frame[key], about) for name, key in stored.items()]
     return Contents(columns, (), _variable_labels(about, stored))
 
 
@@ -84,30 +98,79 @@ def _readstat(
 ) -> tuple[Any, Any, dict[str, str]]:
     """The frame, its metadata, and the file's spelling of each name."""
     read = getattr(require("pyreadstat", "files"), function)
-    options: dict[str, Any] = {"encoding": hints.encoding}
-    options |= {"user_missing": True} if function == "read_sav" else {}
+    read = partial(read, user_missing=True) if function == "read_sav" else read
     with tempfile.TemporaryDirectory() as folder:  # The content may have been packed, or piped.
         path = Path(folder, "data")
         path.write_bytes(content)
-        with reading(kind):
-            header = read(str(path), metadataonly=True, **options)[1].column_names
-        stored = {name: header[i] for name, i in locate(names, header, hints.optional).items()}
-        with reading(kind):
-            used = None if names is None else list(set(stored.values()))
+        for encoding in _encodings(hints.encoding):
             try:
-                frame, about = read(str(path), usecols=used, **options)
-            except UnicodeDecodeError:
-                if hints.encoding:
+                found = _read_columns(
+                    partial(read, str(path), encoding=encoding), kind, names, hints
+                )
+            except InputError as error:
+                if error.note.kind != "wrong encoding":
                     raise
-                frame, about = read(str(path), usecols=used, **options | {"encoding": "latin1"})
+                failure = error
+            else:
+                if encoding and not hints.encoding:
+                    warn_of_guess(encoding)
+                return found
+    raise failure
+
+
+def _encodings(given: str | None) -> list[str | None]:
+    """Those to try. None is the file's own, and iconv knows only some of Python's names."""
+    if given is None:
+        return [None, "cp1252", "latin1"]
+    return [given, codecs.lookup(given).name.replace("mac-roman", "macintosh")]
+
+
+def _read_columns(
+    read: partial[Any], kind: str, names: Names, hints: Hints
+) -> tuple[Any, Any, dict[str, str]]:
+    def part(**options: Any) -> Any:
+        with reading(kind):
+            try:
+                return read(**options)
+            except Exception as error:
+                # ReadStat's errors differ only in their words.
+                if isinstance(error, UnicodeError) or re.search("encoding|character", str(error)):
+                    raise wrong_encoding(hints.encoding or "text", error) from None
+                raise
+
+    about = part(metadataonly=True)[1]
+    check_rows("the file", about.number_rows or 0)
+    header, formats = about.column_names, about.original_variable_types
+    stored = {name: header[i] for name, i in locate(names, header, hints.optional).items()}
+    frame, about = part(usecols=None if names is None else list(set(stored.values())))
+    # As times of day, which is how pyreadstat would give them, their hours would wrap at 24.
+    if spans := [key for key in frame if _DURATION.fullmatch(formats.get(key) or "")]:
+        frame[spans] = part(usecols=spans, disable_datetime_conversion=True)[0][spans]
     return frame, about, stored
 
 
+def _from_readstat(name: str, values: Any, about: Any) -> Column:
+    shown_as = about.original_variable_types.get(values.name) or ""
+    if _DURATION.fullmatch(shown_as) and values.dtype.kind == "f":
+        values = (values.to_numpy() * 1e6).round().astype("m8[us]")
+    return stored_column(name, values, bare_integers=True)
+
+
 def _labelled(column: Column, labels: Mapping[Any, str] | None) -> Column:
-    if not labels or not column.is_numeric:
+    known = {code: as_seen(text) for code, text in (labels or {}).items() if as_seen(text)}
+    if known and column.is_numeric:
+        known = {float(code): text for code, text in known.items()}
+        return replace(column, origin=replace(column.origin, value_labels=known))
+    if not known or column.levels is None:
         return column
-    known = {float(code): as_seen(text) for code, text in labels.items() if as_seen(text)}
-    return replace(column, origin=replace(column.origin, value_labels=known))
+    codes = {text: as_seen(str(code)) for code, text in known.items()}
+    cells = [as_seen(str(level)) for level in column.levels]
+    if all(re.fullmatch("|0|-?[1-9][0-9]{0,8}", code) for code in (*codes.values(), *cells)):
+        # SPSS lets text have labels too. Where it is numerals, they mean what numbers would.
+        numbers = np.array([*(float(cell or "nan") for cell in cells), np.nan])[column.values]
+        coded = replace(stored_column(column.name, numbers, True), notes=column.notes)
+        return _labelled(coded, {code: text for code, text in known.items() if as_seen(code)})
+    return replace(column, origin=replace(column.origin, text_codes=codes))
 
 
 def read_parquet(content: bytes, names: Names, hints: Hints) -> Contents:
@@ -115,7 +178,9 @@ def read_parquet(content: bytes, names: Names, hints: Hints) -> Contents:
     arrow, parquet = require("pyarrow", "files"), require("pyarrow.parquet", "files")
     with reading("Parquet"):
         file = parquet.ParquetFile(arrow.BufferReader(content))
-        header = file.schema_arrow.names
+        header, about = file.schema_arrow.names, file.metadata
+        in_groups = sum(about.row_group(i).num_rows for i in range(about.num_row_groups))
+        check_rows("the file", max(about.num_rows, in_groups))
     positions = locate(names, _without_index(header), hints.optional)
     with reading("Parquet"):
         used = list({header[i]: None for i in positions.values()})
@@ -132,6 +197,13 @@ def read_feather(content: bytes, names: Names, hints: Hints) -> Contents:
     arrow, feather = require("pyarrow", "files"), require("pyarrow.feather", "files")
     with reading("Feather"):
         source, is_stream = arrow.BufferReader(content), content.startswith(b"\xff")
+        if content.startswith(b"ARROW1"):
+            file = (
+                require("pyarrow.dataset", "files")
+                .IpcFileFormat()
+                .make_fragment(arrow.py_buffer(content))
+            )
+            check_rows("the file", file.count_rows())
         table = (
             arrow.ipc.open_stream(source).read_all() if is_stream else feather.read_table(source)
         )

@@ -6,15 +6,17 @@ import gzip
 import io
 import lzma
 import re
+import shutil
 import sys
 import tarfile
 import zipfile
 import zlib
 from collections.abc import Collection
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from srperm.notes import warn
+from srperm.notes import InputError, warn
 from srperm.words import name_key
 
 MAX_BYTES = 2**33
@@ -27,6 +29,7 @@ _MARKS = (
 )
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp932", "gb18030", "latin-1")
 _HEAD = 2**16
+_TRUSTED_BYTES = 2**28  # A packed file that is longer is measured before it is kept.
 # A zip file that has one of these is a document, and not an archive.
 _DOCUMENT_PARTS = {"[Content_Types].xml", "content.xml", "Index/Document.iwa"}
 
@@ -34,9 +37,10 @@ _DOCUMENT_PARTS = {"[Content_Types].xml", "content.xml", "Index/Document.iwa"}
 def load(path: str) -> bytes:
     """The file's content, decompressed. Its first bytes, and not its name, say how."""
     try:
-        if path != "-" and Path(path).stat().st_size > MAX_BYTES:
-            raise ValueError(f"{path!r} is past the limit of {MAX_BYTES:,} bytes.")
-        content = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
+        with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as file:
+            is_regular = path != "-" and Path(path).is_file()
+            check_size(Path(path).stat().st_size if is_regular else 0)
+            content = file.read() if is_regular else _read_all(file)
     except OSError as error:
         raise ValueError(f"cannot read {path!r}: {str(error.strerror).lower()}.") from None
     try:
@@ -59,19 +63,29 @@ def load(path: str) -> bytes:
     return content
 
 
+def check_size(n_bytes: int) -> None:
+    """Refuse a file, or a part of one, that is too long to be held in memory."""
+    if n_bytes > MAX_BYTES:
+        message = "the file, or what it unpacks to, is past the limit of {limit:,} bytes."
+        raise InputError("file too long", message, limit=MAX_BYTES)
+
+
 def _unpack(content: bytes) -> bytes:
     for magic, module in ((rb"\x1f\x8b", gzip), (rb"BZh\d1AY", bz2), (rb"\xfd7zXZ", lzma)):
         if re.match(magic, content):
-            content = _read_all(module.open(io.BytesIO(content)))
+            with module.open(io.BytesIO(content)) as stream:
+                content = _read_all(stream, _TRUSTED_BYTES)
     if content[257:262] == b"ustar":
         with tarfile.open(fileobj=io.BytesIO(content)) as tar:
-            return _read_all(tar.extractfile(_only([m.name for m in tar if m.isfile()])))
+            member = tar.getmember(_only([m.name for m in tar if m.isfile()]))
+            check_size(member.size)
+            return _read_all(tar.extractfile(member))
     if content.startswith(b"PK\x03\x04"):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if _DOCUMENT_PARTS.isdisjoint(archive.namelist()):
-                return _read_all(
-                    archive.open(_only([n for n in archive.namelist() if n[-1] != "/"]))
-                )
+                name = _only([n for n in archive.namelist() if n[-1] != "/"])
+                check_size(archive.getinfo(name).file_size)
+                return _read_all(archive.open(name))
     return content
 
 
@@ -82,12 +96,16 @@ def _only(names: list[str]) -> str:
     return names[0]
 
 
-def _read_all(stream: Any) -> bytes:
-    out = io.BytesIO()
-    with stream:
-        while chunk := stream.read(2**24):
-            if out.write(chunk) and out.tell() > MAX_BYTES:
-                raise ValueError(f"the file unpacks to more than the limit of {MAX_BYTES:,} bytes.")
+def _read_all(stream: Any, trusted: int = MAX_BYTES) -> bytes:
+    """All of a stream. What follows its `trusted` bytes is first read only to be counted."""
+    out, size = io.BytesIO(), 0
+    while chunk := stream.read(2**20):
+        check_size(size := size + len(chunk))
+        if size <= trusted:
+            out.write(chunk)
+    if out.tell() < size:
+        stream.seek(out.tell())
+        shutil.copyfileobj(stream, out, 2**20)
     return out.getvalue()
 
 
@@ -103,12 +121,8 @@ def to_utf8(content: bytes, encoding: str | None, names: Collection[str]) -> byt
     if encoding is not None:
         try:
             content = content.decode(encoding).removeprefix("\ufeff").encode()
-        except LookupError:
-            raise ValueError(f"{encoding!r} is not a known text encoding.") from None
         except UnicodeError as error:
-            raise ValueError(
-                f"the file is not valid {encoding} ({error}); pass --encoding."
-            ) from None
+            raise wrong_encoding(encoding, error) from None
     content = content.rstrip(b"\0\x1a")  # Old programs pad a file, or end it with Ctrl-Z.
     if (position := content.find(b"\0")) >= 0:
         if line := _is_text(content[:position]) and content.count(b"\n", 0, position):
@@ -118,6 +132,17 @@ def to_utf8(content: bytes, encoding: str | None, names: Collection[str]) -> byt
             "save the table in one of those formats."
         )
     return content
+
+
+def wrong_encoding(encoding: str, cause: object) -> InputError:
+    """The error for text that `encoding` cannot decode."""
+    message = "the file is not valid {encoding} ({cause}); pass --encoding."
+    return InputError("wrong encoding", message, encoding=encoding, cause=str(cause))
+
+
+def warn_of_guess(encoding: str) -> None:
+    """Say which code page was assumed."""
+    warn(f"the file is not UTF-8 and was read as {encoding}; if names look wrong, pass --encoding.")
 
 
 def _is_text(content: bytes) -> bool:
@@ -161,5 +186,5 @@ def _guess_code_page(content: bytes, names: Collection[str]) -> str | None:
     # Detection needs more text than most tables have, so it yields to the commonest code page.
     detected = [match.encoding for match in charset_normalizer.from_bytes(content[:_HEAD])][:3]
     encoding = max([_CODE_PAGES[0], *detected, *_CODE_PAGES[1:]], key=names_found)
-    warn(f"the file is not UTF-8 and was read as {encoding}; if names look wrong, pass --encoding.")
+    warn_of_guess(encoding)
     return encoding

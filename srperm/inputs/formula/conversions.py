@@ -32,7 +32,10 @@ def natural(value: Value) -> Value:
     if not isinstance(value, Source):
         return value
     column = value.column
-    return value.read(column if column.values.dtype.kind == "M" else column.as_term())
+    if column.values.dtype.kind == "M":
+        return value.read(column)
+    view = column.as_control()
+    return value.read(view if view.is_numeric else view.as_factor())
 
 
 def numbers(value: Value) -> Numbers:

@@ -70,6 +70,8 @@ def _comparable(left: Value, right: Value, by_order: bool) -> tuple[Array, Array
         return ranks
     if isinstance(right, str):
         found = text(left)
+        if isinstance(left, Source) and right not in found.levels:
+            right = left.column.origin.text_codes.get(right, right)
         if by_order or right not in found.levels:
             number = as_number(right) if as_truth(right) is None else as_truth(right)
             if number is not None and is_numeric(left):

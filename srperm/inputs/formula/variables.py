@@ -32,7 +32,7 @@ from srperm.words import plural
 Use = Literal["number", "term", "groups"]
 
 _MAX_SPELLINGS = 50  # Of yes, no and missing.
-_VIEWS = {"number": Column.as_numbers, "term": Column.as_control, "groups": Column.as_groups}
+_VIEWS = {"number": Column.as_numbers, "term": Column.as_regressor, "groups": Column.as_groups}
 
 
 @dataclass(frozen=True)

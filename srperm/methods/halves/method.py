@@ -71,7 +71,11 @@ class HalfSample(Method):
         self._units = plural(blocks.seen.size, self._noun)
         self.resampled = f"{self._units}, split into two halves that are each fitted on their own"
         least = spell_share(self._fewest(0), self.reference.size)
-        if self.sample.endog is None and len(self.sample.x) == 1 and self._fewest(1) < self._fewest(0):
+        if (
+            self.sample.endog is None
+            and len(self.sample.x) == 1
+            and self._fewest(1) < self._fewest(0)
+        ):
             least += f" two-sided, and {self._fewest(1) / self.reference.size:.3g} one-sided"
         self.facts += [("Statistic", _STATISTIC), ("Smallest p", least)]
         is_able = self._scores.is_able(0)

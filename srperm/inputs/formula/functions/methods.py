@@ -18,7 +18,7 @@ from srperm.inputs.formula.functions import allowed, categories, find_function, 
 from srperm.inputs.formula.functions.numpy_calls import is_in
 from srperm.inputs.formula.functions.unlisted import Held, blanked, from_pandas, to_pandas
 from srperm.inputs.formula.tree import TAKE_FUNCTIONS
-from srperm.inputs.formula.values import Basis, Numbers, Value, plain, truth
+from srperm.inputs.formula.values import Basis, Numbers, Source, Value, plain, truth
 
 
 def _astype(x: Value, dtype: str) -> Value:
@@ -104,6 +104,8 @@ def _call_pandas(name: str, x: Value, /, *arguments: Value, **options: Value) ->
 def _receiver(name: str, x: Value, keys: list[Value]) -> Value:
     """The column as the method needs it. One that is matched with strings is read as text."""
     if name.startswith("dt."):
+        if isinstance(x, Source) and x.column.values.dtype.kind == "m":
+            return unlisted.durations(x.column.values)
         return dates(x)
     matches_text = name in allowed.METHODS_BY_ROW and any(isinstance(key, str) for key in keys)
     if name.startswith("str.") or (matches_text and not holds_dates(x)):

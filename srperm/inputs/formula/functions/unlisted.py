@@ -115,6 +115,13 @@ def by_position(value: Value, n_rows: int) -> Value:
     return blanked(from_pandas(pd.Series(item)), lost) if fits else value
 
 
+def durations(values: Array) -> Held:
+    """Durations as pandas holds them, for its methods. To all else they are numbers of days."""
+    import pandas as pd
+
+    return Held(pd.Series(values), np.isnat(values))
+
+
 def from_array(values: Array) -> Value:
     """What NumPy returned, as a value."""
     if values.ndim != 1:
