@@ -6,15 +6,14 @@ It prints the tables of docs/methods.md and docs/half-sample.md. The second is t
 the threshold of the warning about skew, `srperm.methods.halves.skew.HARMFUL`.
 """
 
-import argparse
-import warnings
-import zlib
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy.stats import skew
+from simulating import parser, per_cent, replicate, show, show_header
 
 import srperm
 
@@ -110,86 +109,59 @@ SKEWED = [
 GROUPS = ((30, 2), (20, 5), (20, 19), (10, 5), (200, 20))
 
 
-def streams(name: str, replications: int) -> list[Generator]:
-    """One generator for each replication, whatever else is run."""
-    return [np.random.default_rng([zlib.crc32(name.encode()), i]) for i in range(replications)]
-
-
 def fit(study: Study, method: Any, rng: Generator) -> srperm.Fit:
     """One method on one study."""
     return srperm.fit(**study, method=method, n_permutations=N_PERMUTATIONS, rng=rng, threads=1)
 
 
-def size_and_power(name: str, case: Case, methods: tuple[str, ...], replications: int) -> list[str]:
-    """Each method's rates. Testing -β when the truth is 0 is testing 0 when the truth is β."""
-    rejections = np.zeros((len(methods), 2))
-    for rng in streams(name, replications):
-        study = case.draw(rng)
-        for method, counts in zip(methods, rejections, strict=True):
-            counts += fit(study, method, rng).pvalues([0, -case.effect]) <= 0.05
-    return [f"{size:.1f} / {power:.0f}" for size, power in 100 * rejections / replications]
+def rejections(case: Case, methods: tuple[str, ...], rng: Generator) -> list[Any]:
+    """Of the truth and of a false null. Testing -β when the truth is 0 is testing 0 when it is β."""
+    study = case.draw(rng)
+    return [fit(study, method, rng).pvalues([0, -case.effect]) <= 0.05 for method in methods]
 
 
-def by_skew(replications: int) -> list[list[str]]:
-    """The size in designs with skewed errors, grouped by their typical skew(x̃) skew(e) / √n."""
-    from scipy.stats import skew
-
-    found = []
-    for i, draw in enumerate(SKEWED):
-        trials = []
-        for rng in streams(f"skew {i}", replications):
-            study = draw(rng)
-            result = fit(study, "half-sample", rng)
-            controls = np.column_stack([np.ones(len(study["y"])), study["Z"]])
-            both = np.column_stack([study["X"], study["y"] - study["X"] * result.estimate[0]])
-            left = both - controls @ np.linalg.lstsq(controls, both)[0]
-            is_warned = any(note.kind == "skewed scores" for note in result.summary().notes)
-            index = abs(skew(left).prod()) / np.sqrt(len(left))
-            trials.append((index, result.test().reject, is_warned))
-        indexes, rejected, warned = np.array(trials).T
-        silent = rejected * (1 - warned)
-        found.append((np.nanmedian(indexes), rejected.mean(), warned.mean(), silent.mean()))
-    table = np.array(sorted(found))
-    bins = np.digitize(table[:, 0], EDGES)
-    return [
-        [f"{EDGES[b - 1]:g} to {EDGES[b]:g}", str(np.sum(bins == b))]
-        + [f"{100 * rate:.1f}" for rate in table[bins == b, 1:].mean(axis=0)]
-        for b in np.unique(bins)
-    ]
+def size_and_power(name: str, case: Case, methods: tuple[str, ...], count: int) -> list[str]:
+    """Each method's rates."""
+    rates = replicate(name, partial(rejections, case, methods), count).mean(axis=0)
+    return [f"{per_cent(size)} / {per_cent(power, 0)}" for size, power in rates]
 
 
-def show(*cells: str) -> None:
-    """One row of a table."""
-    print("|", " | ".join(cells), "|", flush=True)
+def skewed_trial(draw: Callable[[Generator], Study], rng: Generator) -> list[float]:
+    """skew(x̃) skew(e) / √n, and whether the half-sample test rejects, warns, or rejects unwarned."""
+    study = draw(rng)
+    result = fit(study, "half-sample", rng)
+    summary, controls = result.summary(), np.column_stack([np.ones(len(study["y"])), study["Z"]])
+    both = np.column_stack([study["X"], study["y"] - study["X"] * result.estimate[0]])
+    left = both - controls @ np.linalg.lstsq(controls, both)[0]
+    is_warned = any(note.kind == "skewed scores" for note in summary.notes)
+    index = abs(skew(left).prod()) / np.sqrt(len(left))
+    return [index, summary.test.reject, is_warned, summary.test.reject and not is_warned]
+
+
+def by_skew(count: int) -> None:
+    """The size in designs with skewed errors, grouped by their typical skewness of the estimate."""
+    found = [replicate(f"skew {i}", partial(skewed_trial, d), count) for i, d in enumerate(SKEWED)]
+    bins = np.digitize([np.nanmedian(trials[:, 0]) for trials in found], EDGES)
+    rates = np.array([trials[:, 1:].mean(axis=0) for trials in found])
+    show_header("skewness of the estimate", "designs", "size", "warned", "rejected with no warning")
+    for b in np.unique(bins):
+        own = map(per_cent, rates[bins == b].mean(axis=0))
+        show(f"{EDGES[b - 1]:g} to {EDGES[b]:g}", str(np.sum(bins == b)), *own)
 
 
 def main() -> None:
     """Print the tables."""
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--replications", type=int, default=1000)
-    parser.add_argument("--tables", nargs="+", default=["weak", "skew", "units"])
-    args = parser.parse_args()
-    warnings.simplefilter("ignore", srperm.InferenceWarning)
-    if "weak" in args.tables:
-        show("size / power", *METHODS)
-        for name, case in WEAK_SPOTS.items():
-            show(name, *size_and_power(name, case, METHODS, args.replications))
-    if "skew" in args.tables:
-        show("skewness of the estimate", "designs", "size", "warned", "rejected with no warning")
-        for row in by_skew(args.replications // 2):
-            show(*row)
-    if "units" in args.tables:
-        show("groups", "rows in each", "kept whole", "refitted")
-        for count, size in GROUPS:
-            effect = 4 / np.sqrt(count * (size - 1))
-            cases = (
-                Case(partial(grouped, count=count, size=size, whole=w), effect)
-                for w in (True, False)
-            )
-            rates = (
-                size_and_power("units", c, METHODS[:1], args.replications // 2)[0] for c in cases
-            )
-            show(str(count), str(size), *rates)
+    count = parser(__doc__, 1000).parse_args().replications
+    show_header("size / power", *METHODS)
+    for name, case in WEAK_SPOTS.items():
+        show(name, *size_and_power(name, case, METHODS, count))
+    by_skew(count)
+    show_header("groups", "rows in each", "kept whole", "refitted")
+    for n_groups, size in GROUPS:
+        draws = (partial(grouped, count=n_groups, size=size, whole=w) for w in (True, False))
+        cases = (Case(draw, 4 / np.sqrt(n_groups * (size - 1))) for draw in draws)
+        rates = (size_and_power("units", case, METHODS[:1], count)[0] for case in cases)
+        show(str(n_groups), str(size), *rates)
 
 
 if __name__ == "__main__":

@@ -39,3 +39,11 @@ def grade2():
     import srperm
 
     return srperm.datasets.star().query("grade == '2'").reset_index(drop=True)
+
+
+@pytest.fixture
+def run(capsys):
+    """Run the command; returns its status, standard output and standard error."""
+    from srperm.cli.main import main
+
+    return lambda *arguments: (main(list(map(str, arguments))), *capsys.readouterr())

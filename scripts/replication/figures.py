@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from replication.designs import DESIGNS
 from replication.simulation import BETAS, METHODS, SIZES, WIDTHS, Cell, Outcome
 
-_COLOURS = ("black", "#0072b2", "#009e73", "#cc79a7", "#999999", "#e69f00", "#d55e00")
-_DASHES = ("-", "-", "-.", "-.", ":", "--", "--")
+_COLOURS = ("black", *(f"#{c}" for c in "0072b2 009e73 cc79a7 999999 e69f00 d55e00 7b3294 56b4e9".split()))
+_DASHES = ("-", "-", "-.", "-.", ":", "--", "--", "-", "-")
 
 
 def draw_power(name: str, cells: dict[Cell, Outcome], path: Path) -> None:

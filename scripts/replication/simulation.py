@@ -13,7 +13,7 @@ import srperm
 from replication.designs import DESIGNS
 from srperm.arrays import Array
 
-METHODS = ("sr", "pc", "cp", "sign", "f", "hc1", "hc3")
+METHODS = ("sr", "pc", "cp", "sign", "f", "hc1", "hc3", "half-sample", "wild")
 SIZES, WIDTHS = (50, 100, 500), (2, 4)
 BETAS = np.arange(-10, 11) / 20
 NULL = int(np.flatnonzero(BETAS == 0)[0])

@@ -6,6 +6,7 @@ import time
 
 from srperm.kernels import cache
 from tests.conftest import ROOT
+from tests.helpers import run_python
 
 
 def imports(path):
@@ -31,3 +32,15 @@ def test_a_new_folder_displaces_the_stalest_but_nothing_of_the_users(tmp_path):
     cache._publish(tmp_path / ("f" * 24) / "kernel.bin", b"code")
     kept = {*folders[: cache.KEPT_FOLDERS - 1], tmp_path / "notes", tmp_path / ("f" * 24)}
     assert set(tmp_path.iterdir()) == kept
+
+
+def test_a_numba_without_the_private_names_compiles_with_no_cache(tmp_path):
+    code = """
+import numba.core.compiler as compiler
+del compiler.CompileResult._reduce, compiler.CompileResult._rebuild
+from srperm.kernels.sums import dot
+import numpy as np
+print(dot(np.ones(3), np.arange(3.0)))
+"""
+    assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)) == "3.0\n"
+    assert not list(tmp_path.rglob("*.bin"))
