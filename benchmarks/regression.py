@@ -13,7 +13,7 @@ import pyfixest
 from matplotlib.figure import Figure
 
 import srperm
-from benchmarks.data import simulated
+from benchmarks.data import ragged, simulated
 from benchmarks.tables import figure, in_turn, peak_bytes, power, print_header, print_row
 
 FORMULA = "y ~ X | strata"
@@ -21,11 +21,17 @@ STRATA = {10**3: 10, 10**4: 50, 10**5: 100, 10**6: 1000, 10**7: 10**4}
 CASES = [(n, count, "half treated") for n, count in STRATA.items()]
 CASES += [(10**6, 1000, "continuous"), (10**6, 2, "continuous"), (10**7, 2, "continuous")]
 RAGGED = "continuous; strata of unequal sizes"
-CASES += [(10**6, 1000, RAGGED), (10**6, 10**5, "half treated")]
+SMALL = "any number treated; strata of 2 to 20"
+CASES += [(10**6, 1000, RAGGED), (10**6, 10**6 // 11, SMALL)]
+CASES += [(10**6, 10**6 // size, "half treated") for size in (10, 4)]
+CASES += [(n, n // 2, "half treated") for n in (10**5, 10**6, 10**7)]
+CASES += [(10**6, 10**5, "continuous"), (5 * 10**4, 25_000, "half treated")]
 
 
 def frame(n: int, n_strata: int, kind: str) -> pd.DataFrame:
     """The data of one case. Unequal sizes are seldom quick lengths for an FFT."""
+    if kind == SMALL:
+        return pd.DataFrame(ragged(n, 2, 20))
     data = pd.DataFrame(simulated(n, n_strata, 0.5 if kind == "half treated" else None))
     if kind == RAGGED:
         rng = np.random.default_rng(1)
@@ -71,8 +77,10 @@ def main(path: str | None = None) -> None:
         times = in_turn(3 if n > 10**6 else 7 if n > 10**5 else 21, partial(ours, data), theirs)
         medians, ratio = np.median(times, axis=1), np.median(times[0] / times[1])
         added = figure(memory) if n >= 10**6 else ""
-        print_row(power(n), f"{n_strata:,}", kind, sampler, *map(figure, [*medians, ratio]), added)
-        plotted.setdefault(n, medians)
+        strata = f"{data['strata'].nunique():,}"
+        print_row(power(n), strata, kind, sampler, *map(figure, [*medians, ratio]), added)
+        if n in STRATA:
+            plotted.setdefault(n, medians)
     if path:
         draw(plotted, path)
 

@@ -37,8 +37,8 @@ def figure(value: float) -> str:
 
 
 def power(n: int) -> str:
-    """A power of ten, as 10⁶."""
-    return "10" + "⁰¹²³⁴⁵⁶⁷⁸⁹"[len(str(n)) - 1]
+    """A power of ten, as 10⁶, or a multiple of one."""
+    return f"{str(n)[0]} × 10".removeprefix("1 × ") + "⁰¹²³⁴⁵⁶⁷⁸⁹"[len(str(n)) - 1]
 
 
 def print_row(*cells: object) -> None:

@@ -67,6 +67,17 @@ def test_traffic_at_the_papers_settings(method, target, race, report):
     report("seconds", race(interval, 3 if method == "pr" else 15)[0], f"< {target}")
 
 
+def test_projection_with_two_controls(race, report):
+    """The slowest part of a default `compare`."""
+    y, x, *controls = np.random.default_rng(0).normal(size=(4, 98))
+
+    def answer():
+        fit = srperm.fit(y, x, np.transpose(controls), method="pr", rng=0, progress=False)
+        return fit.test(), fit.confidence_set()
+
+    report("seconds", race(answer, 3)[0])
+
+
 def test_a_small_test_as_simulations_repeat_it(race, report):
     data = simulated(100, 5)
     report("milliseconds", 1e3 * race(lambda: whole_test(data, 499), 3000)[0], "< 1")

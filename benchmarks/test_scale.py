@@ -30,12 +30,18 @@ def test_ten_million_rows(n_strata, labels, race, report):
 
 @pytest.mark.parametrize("shape", ["2-strata", "10000-strata", "pairs"])
 def test_growth_from_a_million_rows_to_ten(shape, race, report):
+    def answer(data):
+        fit = srperm.fit(**data, rng=0, progress=False)
+        return fit.test(), fit.confidence_set()
+
     small, large = (
-        simulated(n, {"2-strata": 2, "10000-strata": 10**4, "pairs": n // 2}[shape])
+        simulated(n, {"2-strata": 2, "10000-strata": 10**4, "pairs": n // 2}[shape], 0.5)
         for n in (10**6, 10**7)
     )
-    _, ratios = race(lambda: whole_test(large, 200), 2, small=lambda: whole_test(small, 200))
-    report("growth in time per row", 0.1 / ratios["small"], "< 2")
+    _, ratios = race(lambda: answer(large), 3, small=lambda: answer(small))
+    report("times a million rows", 1 / ratios["small"], "<= 13")
+    size = sum(column.nbytes for column in large.values())
+    report("memory added / input", peak_bytes(lambda: answer(large)) / size, "<= 6")
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
