@@ -42,4 +42,6 @@ def test_beside_nilearn(n, n_outcomes, race, report):
 @pytest.mark.parametrize("size", [1000, 10_000])
 def test_the_memory_of_100_000_outcomes(size, report):
     y, x = study(200, 10**5)
-    report("memory added / input", peak_bytes(lambda: adjusted(y, x, n_permutations=size)) / y.nbytes)
+    report(
+        "memory added / input", peak_bytes(lambda: adjusted(y, x, n_permutations=size)) / y.nbytes
+    )

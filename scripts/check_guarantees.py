@@ -46,7 +46,10 @@ def trial(*blocks: tuple[int, ...], **more: Any) -> Callable[[Generator], pd.Dat
 
 def by(method: str, errors: str, **more: Any) -> tuple[Callable[..., pd.DataFrame], Options]:
     """An observational study with a continuous control, and one method for it."""
-    return partial(hard.observed, discrete=False, errors=errors), LEVERED | {"method": method, **more}
+    return partial(hard.observed, discrete=False, errors=errors), LEVERED | {
+        "method": method,
+        **more,
+    }
 
 
 SHARP, AVERAGE, NO_CLAIM = "Exact in finite samples", "large samples for a", "no claim for a"

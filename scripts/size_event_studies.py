@@ -58,7 +58,9 @@ def rejections(design: Design, rng: Generator) -> list[bool]:
 def main() -> None:
     """Print the table, in per cent."""
     count = parser(__doc__, 1000).parse_args().replications
-    show_header("of 50 clusters", "size", "usual errors", "power", "usual errors", "pre-trends: size")
+    show_header(
+        "of 50 clusters", "size", "usual errors", "power", "usual errors", "pre-trends: size"
+    )
     for name, design in DESIGNS.items():
         rates = replicate(name, partial(rejections, design), count).mean(axis=0)
         show(name, *map(per_cent, rates, (1, 1, 0, 0, 1)))

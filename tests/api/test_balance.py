@@ -25,7 +25,9 @@ def trial():
 @quiet
 def test_each_level_has_a_row_with_each_arms_mean_and_its_own_test(trial):
     found = srperm.balance("c(age, job) ~ arm | site", trial, **DESIGN).tidy()
-    columns = {"age": trial["age"]} | {j: (trial["job"] == j) * 1.0 for j in ("farm", "none", "shop")}
+    columns = {"age": trial["age"]} | {
+        j: (trial["job"] == j) * 1.0 for j in ("farm", "none", "shop")
+    }
     assert len(found) == 8
     rows = iter(found.itertuples())
     for name, values in columns.items():
@@ -60,7 +62,10 @@ def test_balance_needs_a_treatment(trial):
 @pytest.mark.parametrize("method", ["half-sample", "wild", "hc1"])
 def test_a_regression_table_tests_each_coefficient_alone(method, trial):
     formula, options = "y ~ age + job + wage", {"method": method, "rng": 2, "n_permutations": 512}
-    table, usual = srperm.table(formula, trial, **options), smf.ols(formula, trial).fit(cov_type="HC1")
+    table, usual = (
+        srperm.table(formula, trial, **options),
+        smf.ols(formula, trial).fit(cov_type="HC1"),
+    )
     found = table.tidy().set_index("term")
     assert list(found.index) == ["age", "job[T.none]", "job[T.shop]", "wage"] and not table.omnibus
     assert found["estimate"].tolist() == pytest.approx(usual.params[found.index].tolist())

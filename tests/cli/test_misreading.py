@@ -49,7 +49,10 @@ def expected(data=CLEAN, formula=FORMULA, **options):
 
 
 def repacked(content, change):
-    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(out := io.BytesIO(), "w") as new:
+    with (
+        zipfile.ZipFile(io.BytesIO(content)) as old,
+        zipfile.ZipFile(out := io.BytesIO(), "w") as new,
+    ):
         for name in old.namelist():
             new.writestr(*change(name, old.read(name)))
     return out.getvalue()

@@ -46,8 +46,14 @@ def test_the_bootstrap_refuses_an_instrument_and_a_joint_test(study):
 
 
 def test_too_few_treated_clusters_get_the_smallest_pvalue_and_a_warning(study):
-    found = fit("y ~ x + z", study.assign(x=study["g"] < 3, y=99 * (study["g"] < 3) + study["y"]), clusters="g")
-    with pytest.warns(srperm.InferenceWarning, match="nothing can be rejected.*all but 3 of the 12"):
+    found = fit(
+        "y ~ x + z",
+        study.assign(x=study["g"] < 3, y=99 * (study["g"] < 3) + study["y"]),
+        clusters="g",
+    )
+    with pytest.warns(
+        srperm.InferenceWarning, match="nothing can be rejected.*all but 3 of the 12"
+    ):
         assert found.test().pvalue == pytest.approx(1 - (1 - 2 / 2**3) * (1 - 2 / 2**9))
 
 

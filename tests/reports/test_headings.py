@@ -19,7 +19,8 @@ def trial():
 
 
 @pytest.mark.parametrize(
-    ("arms", "control"), [(["control", "cash", "training"], "control"), (["placebo", "drug"], "placebo")]
+    ("arms", "control"),
+    [(["control", "cash", "training"], "control"), (["placebo", "drug"], "placebo")],
 )
 def test_a_treated_base_is_named_and_the_remedy_gives_the_controls_mean(arms, control, trial):
     data = trial.assign(t=np.resize(arms, 240))

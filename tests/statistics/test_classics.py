@@ -65,7 +65,9 @@ def test_the_warning_does_not_depend_on_which_arrangement_was_observed():
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always")
                 fit.test()
-            assert fit.exact and any("equal-tailed" in str(w.message) for w in caught) == is_lopsided
+            assert (
+                fit.exact and any("equal-tailed" in str(w.message) for w in caught) == is_lopsided
+            )
 
 
 def test_ratios_are_mantel_and_haenszels():
