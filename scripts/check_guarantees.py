@@ -57,60 +57,203 @@ FEW, NOISY = trial((23, 2), (22, 3), skewed=True), trial((80, 20), spread=3)
 TWELVE = partial(hard.clustered, blocks=[(9, 3)], sizes=range(5, 61))
 CASES = {
     "Exact": [
-        Case("Lognormal X, a discrete control", "independent of t", partial(hard.observed, discrete=True, errors="by control"), LEVERED),
+        Case(
+            "Lognormal X, a discrete control",
+            "independent of t",
+            partial(hard.observed, discrete=True, errors="by control"),
+            LEVERED,
+        ),
         Case("5 of 50 treated, lognormal errors", SHARP, FEW),
         Case("The same, with survey weights", "weights must not depend", FEW, {"weights": "w"}),
         Case("The same, unstudentized", SHARP, FEW, {"statistic": "unstudentized"}, None),
         Case("The same, by ranks", SHARP, FEW, {"statistic": "rank"}, None),
-        Case("A 1% outcome, 100 of 1,000 treated, equal tails", SHARP, partial(hard.events, counts=(900, 100), rate=0.01), {"alternative": "equal-tailed"}),
-        Case("A constant ratio, half of the outcomes zero", "multiplies every row", hard.spending, {"effect": "ratio"}, None),
+        Case(
+            "A 1% outcome, 100 of 1,000 treated, equal tails",
+            SHARP,
+            partial(hard.events, counts=(900, 100), rate=0.01),
+            {"alternative": "equal-tailed"},
+        ),
+        Case(
+            "A constant ratio, half of the outcomes zero",
+            "multiplies every row",
+            hard.spending,
+            {"effect": "ratio"},
+            None,
+        ),
         Case("3 of 12 unequal clusters", "over clusters", TWELVE, CLUSTERS),
-        Case("10 pairs of clusters; rivals cluster by pair", "over clusters", partial(hard.clustered, blocks=[(1, 1)] * 10, sizes=range(5, 61)), CLUSTERS, {"clusters": "s"}),
-        Case("Another arm's effect varies; rivals drop that arm", SHARP, hard.other_arm, {"formula": "y ~ C(t) + z | s", "test": "1"}, {"subset": "t < 2"}),
+        Case(
+            "10 pairs of clusters; rivals cluster by pair",
+            "over clusters",
+            partial(hard.clustered, blocks=[(1, 1)] * 10, sizes=range(5, 61)),
+            CLUSTERS,
+            {"clusters": "s"},
+        ),
+        Case(
+            "Another arm's effect varies; rivals drop that arm",
+            SHARP,
+            hard.other_arm,
+            {"formula": "y ~ C(t) + z | s", "test": "1"},
+            {"subset": "t < 2"},
+        ),
         Case("A weak instrument", SHARP, hard.weak_instrument, {"formula": "y ~ 1 | d ~ t"}, None),
-        Case("Rerandomization", "one mechanism", hard.rerandomized, {"formula": "y ~ t + z", **DRAWS}),
-        Case("Unequal chances; rivals weight by their inverse", "one mechanism", hard.coins, {"formula": "y ~ t", **DRAWS}, {"weights": "w"}),
-        Case("A panel, 3 of 30 treated", "whole paths", partial(hard.panel, n_clusters=30, starts=(2, 4, 6)), {"formula": TWO_WAY, **PANEL}),
+        Case(
+            "Rerandomization", "one mechanism", hard.rerandomized, {"formula": "y ~ t + z", **DRAWS}
+        ),
+        Case(
+            "Unequal chances; rivals weight by their inverse",
+            "one mechanism",
+            hard.coins,
+            {"formula": "y ~ t", **DRAWS},
+            {"weights": "w"},
+        ),
+        Case(
+            "A panel, 3 of 30 treated",
+            "whole paths",
+            partial(hard.panel, n_clusters=30, starts=(2, 4, 6)),
+            {"formula": TWO_WAY, **PANEL},
+        ),
         Case("`cp`, lognormal X", "exchangeable", *by("cp", "equal"), None),
         Case("`pr`, the same", "Conservative", *by("pr", "equal"), None),
-        Case("`f`, the same, with normal errors", "normal and homoskedastic", *by("f", "equal"), None),
+        Case(
+            "`f`, the same, with normal errors", "normal and homoskedastic", *by("f", "equal"), None
+        ),
     ],
     "Bounded by twice the level": [
-        Case("Half-sample: lognormal X, variance grows with X", "at most twice", *by("half-sample", "by regressor")),
+        Case(
+            "Half-sample: lognormal X, variance grows with X",
+            "at most twice",
+            *by("half-sample", "by regressor"),
+        )
     ],
     "Valid in large samples": [
-        Case("The same, with a discrete control, by `sr`", "under heteroskedasticity", partial(hard.observed, discrete=True, errors="by regressor"), LEVERED),
-        Case("`sr-asymptotic`, the same", "Not exact", partial(hard.observed, discrete=True, errors="by regressor"), LEVERED | {"method": "sr-asymptotic"}, None),
-        Case("`sr-approx`, with a continuous control", "bins", *by("sr-approx", "by regressor"), None),
+        Case(
+            "The same, with a discrete control, by `sr`",
+            "under heteroskedasticity",
+            partial(hard.observed, discrete=True, errors="by regressor"),
+            LEVERED,
+        ),
+        Case(
+            "`sr-asymptotic`, the same",
+            "Not exact",
+            partial(hard.observed, discrete=True, errors="by regressor"),
+            LEVERED | {"method": "sr-asymptotic"},
+            None,
+        ),
+        Case(
+            "`sr-approx`, with a continuous control", "bins", *by("sr-approx", "by regressor"), None
+        ),
         Case("`pc`, the same", "Not exact", *by("pc", "by regressor"), None),
         Case("`sign`, the same", "symmetric", *by("sign", "by regressor"), None),
-        Case("Half-sample: a 1% outcome, 100 of 1,000 treated (warned)", "two values", partial(hard.events, counts=(900, 100), rate=0.01), {"method": "half-sample"}, None),
+        Case(
+            "Half-sample: a 1% outcome, 100 of 1,000 treated (warned)",
+            "two values",
+            partial(hard.events, counts=(900, 100), rate=0.01),
+            {"method": "half-sample"},
+            None,
+        ),
         Case("Effects vary, 40 of 200 treated", AVERAGE, trial(*[(40, 10)] * 4, spread=3)),
         Case("Effects vary, 10 of 100 treated", AVERAGE, trial((90, 10), spread=3)),
         Case("Effects vary, 50 pairs", AVERAGE, trial(*[(1, 1)] * 50, spread=3)),
-        Case("Effects vary, 10 of 40 clusters", AVERAGE, partial(hard.clustered, blocks=[(30, 10)], sizes=[20], spread=3), CLUSTERS),
-        Case('200 pairs of unequal clusters, `estimand="ate"`', AVERAGE, hard.effect_by_size, {"estimand": "ate", **CLUSTERS}, {"formula": "y ~ t + z", "estimand": "coefficient"}),
-        Case("A risk ratio, 100 of 500 treated", "for a ratio of means", partial(hard.events, counts=(400, 100), rate=0.1, ratio=1.5), {"effect": "ratio"}, None),
-        Case("Effects vary in a panel, 10 of 30 treated at once", AVERAGE, partial(hard.panel, n_clusters=30, starts=[4] * 10, spread=2), {"formula": TWO_WAY, **PANEL}),
-        Case('Effects vary, `others="estimate"`', "large samples only", trial(*[(30, 10, 10)] * 4, spread=3), {"formula": "y ~ C(t) + z | s", "test": "1", "others": "estimate"}),
-        Case("An interaction; the moderator's effect differs by block", "large samples only", partial(hard.moderated, skewed=False), {"formula": "y ~ t * z | s", "test": "t:z"}),
-        Case("An interaction; a lognormal moderator sets the variance", "skewed moderator", partial(hard.moderated, skewed=True), {"formula": "y ~ t * z | s", "test": "t:z"}),
+        Case(
+            "Effects vary, 10 of 40 clusters",
+            AVERAGE,
+            partial(hard.clustered, blocks=[(30, 10)], sizes=[20], spread=3),
+            CLUSTERS,
+        ),
+        Case(
+            '200 pairs of unequal clusters, `estimand="ate"`',
+            AVERAGE,
+            hard.effect_by_size,
+            {"estimand": "ate", **CLUSTERS},
+            {"formula": "y ~ t + z", "estimand": "coefficient"},
+        ),
+        Case(
+            "A risk ratio, 100 of 500 treated",
+            "for a ratio of means",
+            partial(hard.events, counts=(400, 100), rate=0.1, ratio=1.5),
+            {"effect": "ratio"},
+            None,
+        ),
+        Case(
+            "Effects vary in a panel, 10 of 30 treated at once",
+            AVERAGE,
+            partial(hard.panel, n_clusters=30, starts=[4] * 10, spread=2),
+            {"formula": TWO_WAY, **PANEL},
+        ),
+        Case(
+            'Effects vary, `others="estimate"`',
+            "large samples only",
+            trial(*[(30, 10, 10)] * 4, spread=3),
+            {"formula": "y ~ C(t) + z | s", "test": "1", "others": "estimate"},
+        ),
+        Case(
+            "An interaction; the moderator's effect differs by block",
+            "large samples only",
+            partial(hard.moderated, skewed=False),
+            {"formula": "y ~ t * z | s", "test": "t:z"},
+        ),
+        Case(
+            "An interaction; a lognormal moderator sets the variance",
+            "skewed moderator",
+            partial(hard.moderated, skewed=True),
+            {"formula": "y ~ t * z | s", "test": "t:z"},
+        ),
     ],
     "No claim for an average effect, and effects vary": [
-        Case("100 blocks of three, one treated", "needs large strata", trial(*[(2, 1)] * 100, spread=3)),
-        Case("3 of 12 unequal clusters", "only 3 of the clusters", partial(TWELVE, spread=3), CLUSTERS),
+        Case(
+            "100 blocks of three, one treated",
+            "needs large strata",
+            trial(*[(2, 1)] * 100, spread=3),
+        ),
+        Case(
+            "3 of 12 unequal clusters",
+            "only 3 of the clusters",
+            partial(TWELVE, spread=3),
+            CLUSTERS,
+        ),
         Case("20 of 100 treated, unstudentized", NO_CLAIM, NOISY, {"statistic": "unstudentized"}),
         Case("The same, by ranks", NO_CLAIM, NOISY, {"statistic": "rank"}, None),
-        Case("Rerandomization, the balanced score left out", "every row's effect", partial(hard.rerandomized, spread=2), {"formula": "y ~ t", **DRAWS}),
-        Case("The same, adjusted for the score", "every row's effect", partial(hard.rerandomized, spread=2), {"formula": "y ~ t + z", **DRAWS}),
-        Case('Unequal chances, `estimand="ate"`', "every row's effect", partial(hard.coins, spread=2), {"formula": "y ~ t", "estimand": "ate", **DRAWS}, {"weights": "w", "estimand": "coefficient"}),
-        Case("A staggered panel, 3 of 30 treated", "for a constant effect", partial(hard.panel, n_clusters=30, starts=(2, 4, 6), spread=2), {"formula": TWO_WAY, **PANEL}),
+        Case(
+            "Rerandomization, the balanced score left out",
+            "every row's effect",
+            partial(hard.rerandomized, spread=2),
+            {"formula": "y ~ t", **DRAWS},
+        ),
+        Case(
+            "The same, adjusted for the score",
+            "every row's effect",
+            partial(hard.rerandomized, spread=2),
+            {"formula": "y ~ t + z", **DRAWS},
+        ),
+        Case(
+            'Unequal chances, `estimand="ate"`',
+            "every row's effect",
+            partial(hard.coins, spread=2),
+            {"formula": "y ~ t", "estimand": "ate", **DRAWS},
+            {"weights": "w", "estimand": "coefficient"},
+        ),
+        Case(
+            "A staggered panel, 3 of 30 treated",
+            "for a constant effect",
+            partial(hard.panel, n_clusters=30, starts=(2, 4, 6), spread=2),
+            {"formula": TWO_WAY, **PANEL},
+        ),
     ],
     "None": [
-        Case("Inverse-probability weights with draws", "None: the weights", hard.coins, {"formula": "y ~ t", "weights": "w", **DRAWS}),
-        Case("A stored product as a covariate", "None: t predicts", hard.stored_product, {"formula": "y ~ t + z + tm"}),
+        Case(
+            "Inverse-probability weights with draws",
+            "None: the weights",
+            hard.coins,
+            {"formula": "y ~ t", "weights": "w", **DRAWS},
+        ),
+        Case(
+            "A stored product as a covariate",
+            "None: t predicts",
+            hard.stored_product,
+            {"formula": "y ~ t + z + tm"},
+        ),
     ],
-}  # fmt: skip
+}
 
 
 def rejects(data: pd.DataFrame, options: Options, rng: Generator) -> tuple[bool, srperm.Fit]:

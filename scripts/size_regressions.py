@@ -115,7 +115,7 @@ def fit(study: Study, method: Any, rng: Generator) -> srperm.Fit:
 
 
 def rejections(case: Case, methods: tuple[str, ...], rng: Generator) -> list[Any]:
-    """Of the truth and of a false null. Testing -β when the truth is 0 is testing 0 when it is β."""
+    """Of the truth and of a false null. To test -β at a truth of 0 is to test 0 at one of β."""
     study = case.draw(rng)
     return [fit(study, method, rng).pvalues([0, -case.effect]) <= 0.05 for method in methods]
 
@@ -127,7 +127,7 @@ def size_and_power(name: str, case: Case, methods: tuple[str, ...], count: int) 
 
 
 def skewed_trial(draw: Callable[[Generator], Study], rng: Generator) -> list[float]:
-    """skew(x̃) skew(e) / √n, and whether the half-sample test rejects, warns, or rejects unwarned."""
+    """skew(x̃) skew(e) / √n, and whether the half-sample test rejects, warns, or only rejects."""
     study = draw(rng)
     result = fit(study, "half-sample", rng)
     summary, controls = result.summary(), np.column_stack([np.ones(len(study["y"])), study["Z"]])

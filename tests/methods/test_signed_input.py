@@ -23,7 +23,7 @@ def fit(formula, data, method="half-sample", **options):
 
 @BOTH
 def test_a_regressor_that_the_controls_explain_and_a_lone_cluster_are_refused(method, study):
-    with pytest.raises(ValueError, match="'twice'.*controls"):
+    with pytest.raises(ValueError, match=r"'twice'.*controls"):
         fit("y ~ twice + z", study, method, test="twice")
     with pytest.raises(ValueError, match="only one cluster"):
         fit("y ~ x + z", study, method, clusters="one")
@@ -32,7 +32,7 @@ def test_a_regressor_that_the_controls_explain_and_a_lone_cluster_are_refused(me
 @quiet
 def test_too_many_effects_to_refit_are_refused_and_the_remedy_runs(study):
     data = study.assign(other=study.index * 7 % 301)
-    with pytest.raises(ValueError, match="too many.*past the limit.*method='wild'"):
+    with pytest.raises(ValueError, match=r"too many.*past the limit.*method='wild'"):
         fit("y ~ x | id + other", data, clusters="g")
     wild, usual = (fit("y ~ x | id + other", data, m, clusters="g") for m in ("wild", "hc1"))
     assert wild.estimate == pytest.approx(usual.estimate)
@@ -52,7 +52,7 @@ def test_too_few_treated_clusters_get_the_smallest_pvalue_and_a_warning(study):
         clusters="g",
     )
     with pytest.warns(
-        srperm.InferenceWarning, match="nothing can be rejected.*all but 3 of the 12"
+        srperm.InferenceWarning, match=r"nothing can be rejected.*all but 3 of the 12"
     ):
         assert found.test().pvalue == pytest.approx(1 - (1 - 2 / 2**3) * (1 - 2 / 2**9))
 
@@ -66,7 +66,7 @@ def test_the_bound_is_claimed_only_for_errors_that_may_be_symmetric(study):
 
 def test_a_rare_outcome_with_unequal_arms_points_to_a_test_that_holds(study):
     data = study.assign(x=study.index % 10 == 0, y=(study.index % 83 == 1) & (study.index % 10 > 0))
-    with pytest.warns(srperm.InferenceWarning, match="far too often.*'sr'.*'equal-tailed'"):
+    with pytest.warns(srperm.InferenceWarning, match=r"far too often.*'sr'.*'equal-tailed'"):
         assert fit("y ~ x", data).test().pvalue < 0.01
     assert fit("y ~ x", data, "sr").test(alternative="equal-tailed").pvalue > 0.3
 

@@ -85,7 +85,7 @@ def test_outcomes_in_yes_and_no_share_one_note_and_a_constant_has_zeros(trial):
 def test_chosen_columns_are_printed_in_order_and_an_unknown_one_is_refused(trial):
     table = srperm.table("y ~ t", trial, **OPTIONS)
     assert "| Outcome | p | Estimate |" in table.to_markdown(columns=["pvalue", "estimate"])
-    with pytest.raises(ValueError, match="estimat.*'estimate'"):
+    with pytest.raises(ValueError, match=r"estimat.*'estimate'"):
         table.to_latex(columns=["estimat"])
 
 

@@ -220,7 +220,7 @@ def _from_objects(name: str, title: str, values: Array) -> Column:
 
 
 def narrowed(column: Column) -> Column:
-    """Python objects are numbers, dates or durations if all are, and if a machine type keeps them apart."""
+    """Objects are numbers, dates or durations if all are, and a machine type keeps them apart."""
     levels = column.levels
     if all(map(is_number, levels)):
         whole = all(isinstance(level, numbers.Integral | np.bool_) for level in levels)

@@ -95,7 +95,7 @@ def xlsx_sheets(openpyxl: Any, content: bytes) -> list[Sheet]:
 
 
 def _in_usual_form(content: bytes) -> io.BytesIO:
-    """The workbook as openpyxl needs it: not in the Strict dialect, and with its styles in place."""
+    """The workbook as openpyxl needs it: not in the Strict dialect, and with styles in place."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         check_size(sum(part.file_size for part in archive.infolist()))
         names = archive.namelist()
