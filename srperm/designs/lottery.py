@@ -99,7 +99,7 @@ class Lottery(ABC):
         if not alone:
             return min(found)
         names = (f.names[0] for f in alone if f.source == alone[0].source)
-        return alone[0]._replace(names=tuple(names))
+        return alone[0]._replace(names=tuple(dict.fromkeys(names)))
 
     def _of_columns(self, source: int, columns: Mapping[str, Floats]) -> Iterator[Suspect]:
         names, values = list(columns), list(columns.values())

@@ -26,8 +26,16 @@ def empty_entries(k: int, copies: int) -> Floats:
 
 @kernel
 def _evaluate(table: Floats, row: int, first: int, monomials: Floats, out: Floats) -> None:
+    """Add the terms in their order, several in each pass so that `out` is seldom stored."""
     out[:] = 0.0
-    for t in range(monomials.size):
+    fused = monomials.size - monomials.size % 4
+    for t in range(0, fused, 4):
+        a, b = table[row + t, first:], table[row + t + 1, first:]
+        c, d = table[row + t + 2, first:], table[row + t + 3, first:]
+        u, v, w, x = monomials[t], monomials[t + 1], monomials[t + 2], monomials[t + 3]
+        for i in range(out.size):
+            out[i] = out[i] + a[i] * u + b[i] * v + c[i] * w + d[i] * x
+    for t in range(fused, monomials.size):
         coefficients, monomial = table[row + t, first:], monomials[t]
         for i in range(out.size):
             out[i] += coefficients[i] * monomial

@@ -70,9 +70,10 @@ def counted_as_written(
     factors = dict(zip(names, sample.linear_factors(), strict=True))
     absorbed = {name: factor for name, factor in factors.items() if name in effects}
     written = (factor for name, factor in factors.items() if name in dummies)
+    own = [sample.clusters] if by in effects and sample.clusters else []  # A panel keeps it apart.
     return replace(
         sample,
-        dummies=tuple(f for f in written if not _is_among(f, absorbed.values())),
+        dummies=tuple(f for f in written if not _is_among(f, [*absorbed.values(), *own])),
         unnested=tuple(f for n, f in absorbed.items() if by in effects and by not in effects[n]),
     )
 

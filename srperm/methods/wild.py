@@ -187,7 +187,7 @@ def _overlap(factors: list[Groups], dummies: list[Floats], first: int) -> Overla
     gram = (others.T @ others - crosses.T @ crosses).toarray()
     # Cholesky's pivots pick the dummies that are not redundant. The rest get coefficient 0.
     root, pivots, rank, _ = lapack.dpstrf(gram, tol=1e-10)
-    inverse, kept = np.zeros_like(gram), pivots[:rank] - 1
+    inverse, kept = np.zeros(gram.shape), pivots[:rank] - 1
     if rank:
         upper = np.triu(lapack.dpotri(root[:rank, :rank])[0])
         inverse[np.ix_(kept, kept)] = upper + np.triu(upper, 1).T

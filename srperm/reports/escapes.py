@@ -10,7 +10,7 @@ _SYMBOLS = {
     "²": "^2",
 }  # fmt: skip
 _LATEX = {
-    "\\": r"\textbackslash{}", "~": r"$\sim$", "^": r"\textasciicircum{}",
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "`": r"\textasciigrave{}",
     "[": "{[}", "]": "{]}", "*": "{*}",
 }  # fmt: skip
@@ -32,7 +32,7 @@ def escape_latex(text: str) -> str:
     escaped = "".join(_LATEX.get(character, character) for character in one_line(text))
     escaped = _QUOTED.sub(lambda m: f"`{m[2]}'" if m[1] == "'" else f"``{m[2]}''", escaped)
     escaped = re.sub(r"(?<![\w-])-(?=\d|inf\b)", "$-$", escaped.replace('"', "{''}"))
-    return re.sub("-(?=-)", "-{}", escaped)
+    return re.sub("-(?=-)", "-{}", escaped).replace(r" \textasciitilde{} ", r" $\sim$ ")
 
 
 def escape_markdown(text: str) -> str:

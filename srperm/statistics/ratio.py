@@ -24,6 +24,7 @@ from srperm.statistics.inversion import Rule
 # With 1.5 positive outcomes expected in an arm, a 95% set covered 76%; with 4.5, 93%.
 _FEW_POSITIVES = 10
 _NEARLY_ONE = 1 - 1e-10  # A θ past this is 1 but for rounding, and its ratio is infinite.
+_NUDGES = np.append(0, 2.0 ** np.arange(-52, -40))
 _FOR_A_DIFFERENCE = remedy("for a difference, leave {--effect} out")
 
 
@@ -91,8 +92,18 @@ class Ratio(Statistic):
         return self._inner.lopsidedness(self._thetas(null), n_extreme)
 
     def intervals(self, rule: Rule, side: int) -> list[Interval]:
+        def end(theta: float, inward: int) -> float:
+            """The ρ at one end of the set. Rounding must not take its θ outside."""
+            if not -math.inf < theta < _NEARLY_ONE:
+                return math.inf if theta > 0 else 0.0
+            for ratio in (1 + inward * _NUDGES[:, np.newaxis]) / (1 - theta):
+                at = self.at(ratio, side)
+                if rule.accepts(at.count(), at.count(strict=True)):
+                    return float(ratio[0])
+            return 1 / (1 - theta)
+
         found = self._inner.intervals(rule, side)
-        return [(_ratio(low, 1), _ratio(high, -1)) for low, high in found if low < _NEARLY_ONE]
+        return [(end(low, 1), end(high, -1)) for low, high in found if low < _NEARLY_ONE]
 
     def _thetas(self, ratios: Floats) -> Floats:
         if ratios.min() <= 0:
@@ -118,16 +129,6 @@ class Ratio(Statistic):
         )  # fmt: skip
         self.cautions += (note,)
         return ratio
-
-
-def _ratio(theta: float, inward: int) -> float:
-    """The ρ at one end of a set. Rounding must not take its θ outside."""
-    if not -math.inf < theta < _NEARLY_ONE:
-        return math.inf if theta > 0 else 0.0
-    ratio = 1 / (1 - theta)
-    while inward * (1 - 1 / ratio - theta) < 0 and abs(ratio * (1 - theta) - 1) < 1e-15:
-        ratio = math.nextafter(ratio, inward * math.inf)
-    return ratio
 
 
 def _treated_rows(sample: Sample) -> Bools:

@@ -35,7 +35,8 @@ def test_a_column_has_our_pvalue_and_sets_and_lines_up_with_pyfixests():
     assert own[:2] == pytest.approx(other[:2], abs=2e-6)
     assert own[2:] == pytest.approx([ours.test().pvalue, wide.low, wide.high], abs=1e-6)
     assert rows["D"][0].endswith(f"{narrow.low:.6f} {narrow.high:.6f}")
-    assert rows["u"] == rows["state^year"] == ["x", "x"]
+    assert rows["u"][0] == rows["state^year"][0] == "x"
+    assert cells(ours, feols("y ~ D | u", data))["u"] == ["x", "x"]
     assert rows["Observations"] == ["111", "111"] and rows["Clusters"] == ["8", "8"]
     assert (rows["Test"][0], rows["Controls not shown"][0]) == ("wild", "x")
     assert cells(ours, theirs, model_stats=["se_type"])["S.E. type"] == ["by: state"] * 2

@@ -178,8 +178,9 @@ def test_zeros_and_ones_for_a_column_of_labels_say_which_is_one_and_are_checked(
     data, draws = unequal_chances()
     plain = fit("y ~ t", data, assignments=draws)
     data["t"] = np.where(data["t"], "drug", "placebo")
-    with pytest.warns(srperm.InferenceWarning, match="1 means that t is 'placebo'"):
+    with pytest.warns(srperm.InferenceWarning) as caught:
         assert fit("y ~ t", data, assignments=draws).guarantee == "none"
+    assert any("1 means that t is 'placebo'" in str(w.message) for w in caught)
     right = silent("y ~ i(t, ref='placebo')", data, assignments=draws)
     assert right.test().pvalue == plain.test().pvalue
     assert "1 means that t is 'drug'" in right.summary().resampled

@@ -54,17 +54,18 @@ def test_a_table_with_supplied_draws_equals_the_oracle():
 
 
 @pytest.mark.parametrize(
-    ("formula", "message", "remedy"),
+    ("formula", "given", "message", "remedy"),
     [
-        ("y ~ X + z | clusters + period", "name it with treatment=", {}),
-        ("y ~ X | clusters + period^half", "let strata= name", {"strata": "half"}),
+        ("y ~ X + z | clusters + period", {}, "name it with treatment=", {}),
+        ("y ~ X | period^half", {"strata": "late"}, "let strata= name", {"strata": "half"}),
     ],
 )
-def test_the_remedies_for_a_panels_formula_work(formula, message, remedy):
+def test_the_remedies_for_a_panels_formula_work(formula, given, message, remedy):
     frame = pd.DataFrame(staggered([1, 2, 9, 9] * 2, 4))
     frame["z"], frame["half"] = np.sin(frame.index), frame["clusters"] // 4
+    frame["late"] = (frame["period"] > 1) * frame["half"]
     with pytest.raises(ValueError, match=message):
-        srperm.from_formula(formula, frame, clusters="clusters", period="period")
+        srperm.from_formula(formula, frame, clusters="clusters", period="period", **given)
     assert srperm.from_formula(formula, frame, **PANEL, **remedy).exact
 
 

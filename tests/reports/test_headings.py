@@ -37,7 +37,7 @@ def test_value_labels_name_the_base(run, trial, tmp_path):
     trial.assign(t=2 - trial["t"]).to_stata(tmp_path / "t.dta", value_labels=labels)
     _, out, err = run("table", tmp_path / "t.dta", "y ~ t", "--treatment", "t")
     assert "Treatment" in out.splitlines()[2] and "Control" not in out.splitlines()[2]
-    assert "ref=" in err
+    assert "I(t == 'Treatment')" in err
 
 
 @quiet
@@ -69,7 +69,7 @@ def test_every_format_names_two_stages_and_small_errors(method, trial):
     assert "2SLS" in text and "Anderson-Rubin" in text
     pairs = trial.assign(t=trial["g"] % 2, pair=trial["g"] // 2)
     text = words(srperm.table("y ~ t | pair", pairs, clusters="g", **OPTIONS))
-    assert "only about 0.7 of the estimate" in text
+    assert "only about 0.8 of the estimate" in text
 
 
 @quiet

@@ -97,7 +97,7 @@ def test_an_arm_with_no_event_has_a_ratio_and_a_pvalue_but_no_set(counts, ratio)
 
 
 def test_few_events_in_an_arm_get_a_warning():
-    with pytest.warns(srperm.InferenceWarning, match="only 4 .*positive"):
+    with pytest.warns(srperm.InferenceWarning, match="positive in only 4 treated"):
         srperm.fit(**events(4, 100, 30, 100), effect="ratio")
 
 

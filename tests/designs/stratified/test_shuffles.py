@@ -16,7 +16,7 @@ from tests.helpers import normal_design
 
 def prepare(size, **data):
     sample = build_sample(**data)
-    design = Stratified(sample, Options(5, n_permutations=size))
+    design = Stratified(sample, Options(5, n_permutations=size, sampler="shuffle"))
     return design.prepare(sample).residuals, design.reference
 
 

@@ -263,10 +263,11 @@ def test_a_date_that_reads_both_ways_is_never_guessed(written):
     assert written("1.2.10", "1.3.10").as_dates() is None
 
 
-@pytest.mark.parametrize("values", [pd.to_datetime(DAYS), pd.to_timedelta([1, 2], "D")])
-def test_times_are_not_numbers_until_given_a_unit(values):
+def test_dates_are_not_numbers_and_durations_are_days():
     with pytest.raises(TypeError, match="holds dates or times"):
-        stored(pd.Series(values)).as_numbers()
+        stored(pd.Series(pd.to_datetime(DAYS))).as_numbers()
+    days = stored(pd.Series(pd.to_timedelta([24, 36], "h"))).as_numbers()
+    assert days.values.tolist() == [1, 1.5] and "in days" in days.notes[-1]
 
 
 @quiet

@@ -157,6 +157,7 @@ def tied(name):
 @pytest.mark.parametrize(
     "name", ["binary", "rare outcome", "both rare", "zero over zero", "tiny variance"]
 )
+@pytest.mark.filterwarnings("ignore:the reference set for .* is lopsided")
 def test_ties_stay_ties_in_every_answer(name):
     x, y = tied(name)
     options = {"sampler": "pooled", "n_permutations": 400, "rng": 1}

@@ -144,6 +144,7 @@ def design(name):
         ("an outlier", 1.25),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the reference set for .* is lopsided")
 def test_the_reported_error_is_the_spread_over_seeds(name, limit, monkeypatch):
     monkeypatch.setattr(sizes, "_SHORTEST_WINDOW", 1)
     data, size = design(name), 400

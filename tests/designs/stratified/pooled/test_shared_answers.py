@@ -91,6 +91,7 @@ def test_joint_and_moderated_tests_agree_with_the_shuffles(formula):
     assert_agree(*(fit.test(0) for fit in fits))
 
 
+@pytest.mark.filterwarnings("ignore:the reference set for .* is lopsided")
 def test_several_outcomes_get_their_single_fits_answers():
     data, options = trial(), {"sampler": "shared", "n_permutations": 999, "rng": 2}
     cells = srperm.table("c(a, b, rare) ~ t | block", data, treatment="t", **options).tidy()

@@ -144,6 +144,7 @@ def design(name):
         "dominant among shapes",
     ],
 )
+@pytest.mark.filterwarnings("ignore:the reference set for .* is lopsided")
 def test_the_reported_error_is_the_spread_over_seeds(name):
     data, size = design(name), 600
     fits = [srperm.fit(**data, sampler="shared", n_permutations=size, rng=s) for s in range(150)]
