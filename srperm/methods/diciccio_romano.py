@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from srperm.arrays import Floats, Interval, Ints
+from srperm.arrays import Bools, Floats, Interval, Ints
 from srperm.designs.base import Guarantee, Prepared
 from srperm.designs.reference import Reference
 from srperm.designs.residuals import centre_permuted, plain_residuals
@@ -53,6 +53,7 @@ _RADIUS = 4.0
 _ROUNDS = 3
 _NULLS_AT_ONCE = 256
 _SCAN_POINTS = 65
+_WORK_TO_SCREEN = 10**7  # Points times sums. With less, it is quicker to count every member.
 
 
 class Projection(CountedMethod):
@@ -112,22 +113,42 @@ class Projected(Studentized):
         self._axes = np.linalg.inv(factor).T
         self._axes[-1] *= np.sign(self._axes[-1, -1])
 
+    def _least_observed(self, nulls: Floats) -> Floats:
+        """For each null, the (γ, β) at which the search starts."""
+        centre = self.curve.coordinates.centre
+        distance = np.clip((nulls - centre[-1]) / self._axes[-1, -1], -1e12, 1e12)
+        return np.asarray(centre + distance * self._axes[-1])
+
     def _search(self, nulls: Floats) -> tuple[Ints, Floats]:
         """The largest count found for each null, and the (γ, β) that gives it."""
-        p, centre = self.k - 1, self.curve.coordinates.centre
-        error = self._axes[-1, -1]
-        distance = np.clip((nulls - centre[-1]) / error, -1e12, 1e12)
-        best = centre + distance * self._axes[-1]
+        p, best = self.k - 1, self._least_observed(nulls)
         ticks = np.linspace(-1, 1, _POINTS_PER_AXIS[p])
         lattice = np.array(sorted(itertools.product(ticks, repeat=p), key=np.linalg.norm))
         steps = _RADIUS * lattice.reshape(len(lattice), p) @ self._axes[:-1]
         for _ in range(_ROUNDS if p else 1):
             points = best[:, np.newaxis] + steps
-            counts = self.curve.counts(points.reshape(-1, p + 1), 0, False, self.runner)
-            counts = counts.reshape(len(nulls), -1)
+            counts = self._counts_on_lattices(points)
             best = points[np.arange(len(nulls)), counts.argmax(axis=1)]
             steps = steps * min(4 / ticks.size, 0.5)
         return counts.max(axis=1), best
+
+    def _counts_on_lattices(self, points: Floats) -> Ints:
+        """The count at each (null, point), though it may be 0 where it is not a null's largest."""
+        if points.shape[1] * self.curve.table.size >= _WORK_TO_SCREEN:
+            return np.array([self._screened_counts(lattice) for lattice in points])
+        counts = self.curve.counts(points.reshape(-1, self.k), 0, False, self.runner)
+        return counts.reshape(len(points), -1)
+
+    def _screened_counts(self, lattice: Floats) -> Ints:
+        """Skip the members that cannot count, and the points that cannot beat the centre."""
+        ceilings = self.curve.ceilings(lattice[-(2 ** (self.k - 1)) :])[1:]  # The corners are last.
+        bars = self.curve.bars(lattice, 0)
+        members = np.flatnonzero(ceilings >= bars.min())
+        curve, counts = self.curve.subset(1 + members), np.zeros(len(lattice), np.int64)
+        counts[:1] = curve.counts(lattice[:1], 0, False, self.runner)
+        hopeful = curve.size - np.sort(ceilings[members]).searchsorted(bars) > counts[0]
+        counts[hopeful] = curve.counts(lattice[hopeful], 0, False, self.runner)
+        return counts
 
     def at(self, null: Floats, side: int) -> Distribution:
         return self.curve.at(self._search(null[np.newaxis])[1][0])
@@ -140,6 +161,14 @@ class Projected(Studentized):
         return self.reference.binomial_error(share)
 
     def intervals(self, rule: Rule, side: int) -> list[Interval]:
+        def accepts(nulls: Floats) -> Bools:
+            """The search can only raise a count, so a null that stands at its start needs none."""
+            starts = self._least_observed(nulls[:, np.newaxis])
+            stands: Bools = rule.accepts(self.curve.counts(starts, 0, False, self.runner), None)
+            if not stands.all():
+                stands[~stands] = rule.accepts(self.counts(nulls[~stands, np.newaxis], 0), None)
+            return stands
+
         angles = np.linspace(-1, 1, _SCAN_POINTS) * np.arctan(1e6)
         knots = self.estimate[0] + 3 * self._axes[-1, -1] * np.tan(angles)
-        return invert_between(lambda b: rule.accepts(self.counts(b[:, np.newaxis], 0), None), knots)
+        return invert_between(accepts, knots)

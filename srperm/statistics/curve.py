@@ -98,6 +98,22 @@ class Curve:
             np.divide(b * b, f, out=peaks, where=is_safe & (side * (a * f - b * d) < 0))
         return peaks * (1 + 1e-6) + 1e-9
 
+    def ceilings(self, corners: Floats) -> Floats:
+        """A value that each member's statistic exceeds nowhere in the hull of `corners`.
+
+        V is no less than its tangent at the middle. With that for V the statistic is convex in the
+        null, and so is highest at a corner.
+        """
+        linear = _monomials(self.coordinates.deltas(corners))[0]
+        middle = linear.mean(axis=0)
+        first, second, times = _pairs(middle.size)
+        tangent = linear[:, first] * middle[second] + middle[first] * (linear - middle)[:, second]
+        bounds, floors = np.empty((len(corners), self.size)), np.zeros(len(corners))
+        entries = empty_entries(self.k, 1)[0]
+        quadratic = np.ascontiguousarray(tangent * times)
+        joint_statistics(self.table, self.k, linear, quadratic, floors, entries, bounds)
+        return np.nan_to_num(1.001 * bounds.max(axis=0), nan=np.inf, posinf=np.inf)
+
     def counts(self, nulls: Floats, side: int, strict: bool, runner: Runner) -> Ints:
         """``at(null).count(strict)`` for every null, in one parallel sweep."""
         counts = np.zeros(len(nulls), np.int64)

@@ -31,7 +31,7 @@ def test_a_regressor_that_the_controls_explain_and_a_lone_cluster_are_refused(me
 
 @quiet
 def test_too_many_effects_to_refit_are_refused_and_the_remedy_runs(study):
-    data = study.assign(id=study.index % 397, other=study.index * 7 % 301, g=study.index % 12)
+    data = study.assign(id=study.index % 397, other=study.index % 301, g=study.index % 12)
     with pytest.raises(ValueError, match=r"too many.*past the limit.*method='wild'"):
         fit("y ~ x | id + other", data, clusters="g")
     wild, usual = (fit("y ~ x | id + other", data, m, clusters="g") for m in ("wild", "hc1"))
