@@ -27,7 +27,7 @@ import numpy as np
 try:
     from numba.core.caching import NullCache
 except ImportError:
-    NullCache = object  # type: ignore[assignment,misc]
+    NullCache = object  # type: ignore[assignment, misc, unused-ignore]
 
 KEPT_FOLDERS = 8  # Enough for a few environments and kinds of processor that share a home.
 _IN_USE_SECONDS = 3600

@@ -72,7 +72,9 @@ def _copies(frame: Any, titles: Sequence[str], used: Sequence[int]) -> list[int]
         return []
     # In a table of "treated" and "dead", those words may be values too.
     held = _keys(frame.iloc[rows[0]])
-    is_sure = any(held[j] in names and _are_numbers(_sample(frame[j], rows)) for j in columns)
+    is_sure = any(
+        held[j] in names and _are_numbers(_sample(frame[j], rows.tolist())) for j in columns
+    )
     recur = (np.delete(_among(frame[j], {titles[j]}), rows).any() for j in used)
     return rows.tolist() if is_sure or not any(recur) else []
 
