@@ -82,7 +82,7 @@ def meanings(cell: object) -> dict[str, datetime.datetime]:
         cell = str(cell)
     if not isinstance(cell, str):
         return {}
-    found = {}
+    found: dict[str, datetime.datetime] = {}
     with contextlib.suppress(ValueError):
         if _ISO.fullmatch(cell):
             return dict.fromkeys(ORDERS, datetime.datetime.fromisoformat(cell))
