@@ -19,8 +19,11 @@ nav:
   - Guides:
       - Tutorial: tutorial.md
       - Choosing a method: methods.md
+      - Choosing a statistic: statistics.md
       - Experiments: experiments.md
+      - Tables: tables.md
       - Panels: panels.md
+      - Event studies: event-studies.md
       - Supplied assignments: assignments.md
       - Coming from other tools: translations.md
   - Reference:
@@ -32,6 +35,7 @@ nav:
       - Upgrading and citing: upgrading.md
   - Theory and evidence:
       - The test: method.md
+      - The half-sample test: half-sample.md
       - Samplers: sampler.md
       - Assumptions and limits: limits.md
       - Replication: replication.md

@@ -52,7 +52,7 @@ def omnibus(
         return math.nan, _too_many(len(basis), design, len(basis) >= reference.size)
     values = reference.size * np.einsum("jm,jm->m", basis, basis)
     least = bar(values[0], TOLERANCE + np.linalg.norm(errors), False)
-    return np.count_nonzero(values >= least) / reference.size, None
+    return int(np.count_nonzero(values >= least)) / reference.size, None
 
 
 def _no_effect(sample: Sample) -> Floats:
