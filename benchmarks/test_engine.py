@@ -46,7 +46,7 @@ def test_sweep(half_width, race, report):
     fit = srperm.fit(**star_grade_1(), n_permutations=100_000, rng=0, threads=1)
     grid = PAPERS_GRID if half_width == 40 else fit.estimate[0] + PAPERS_GRID / 4
     curve = fit._method.statistic.curve
-    deltas = curve.frame.deltas(grid[::20, None])[:, 0]
+    deltas = curve.coordinates.deltas(grid[::20, None])[:, 0]
     counts = yardsticks.numpy_sweep(curve.table, deltas)
     assert np.abs(counts - 100_000 * fit.pvalues(grid[::20])).max() < 2
     _, ratios = race(
