@@ -57,7 +57,8 @@ def mark(position: int) -> str:
 
 
 def _remarks(cell: Cell) -> list[str]:
-    remarks = list(cell.notes)
+    # A warning that voids the guarantee is given by the guarantee, less its advice to the author.
+    remarks = [note for note in cell.notes if "voids" not in getattr(note, "fields", ())]
     if cell.summary and cell.is_tested and cell.summary.guarantee_kind != "exact":
         remarks.append(_guarantee(cell.summary))
     if _has_visible_gap(cell):

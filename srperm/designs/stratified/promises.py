@@ -64,9 +64,10 @@ def check_weights(sample: Sample, strata: Groups, units: Units) -> Note | None:
         return None
     if not weights_follow(sample, strata, _lottery(sample, units)):
         return None
-    how = "leave out the part that does, and test one arm at a time with {estimand=}"
+    how = ", and test one arm at a time with {estimand=}"
     if len(sample.assigned) == 1 and np.unique(sample.assigned.values).size == 2:
-        how = "leave out the part that does and pass {estimand=}, which is exact for that average"
+        how = " and pass {estimand=}, which is exact for that average"
+    how = f"if they undo unequal chances of treatment, leave out the part that does{how}"
     return moving_weights(sample, "", remedy(how, estimand="ate"))
 
 

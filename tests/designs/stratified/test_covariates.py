@@ -125,6 +125,15 @@ def test_inverse_probability_weights_are_not_called_exact_and_the_remedy_gives_t
     assert remedy.guarantee == "exact" and remedy.estimate == pytest.approx(weighted.estimate)
 
 
+def test_a_printed_table_gives_the_reason_for_no_guarantee_once_and_its_record_the_remedy():
+    data = unequal_shares().assign(w=lambda rows: 1 + rows["t"] * np.linspace(1, 2, len(rows)))
+    with pytest.warns(srperm.InferenceWarning, match="if they undo unequal chances"):
+        table = srperm.table("y ~ t | s", data, treatment="t", weights="w", n_permutations=100)
+    printed = table.to_markdown()
+    assert "Guarantee: none" in printed and printed.count("weights depend on t") == 1
+    assert "estimand" not in printed and "estimand='ate'" in table.tidy()["note"][0]
+
+
 def test_weights_in_matched_pairs_and_weights_by_stratum_are_not_mistaken_for_those():
     rng = np.random.default_rng(0)
     y, t = rng.normal(size=40), np.tile([0, 1], 20)
