@@ -216,13 +216,13 @@ CASES = {
         Case(
             "Rerandomization, the balanced score left out",
             "every row's effect",
-            partial(hard.rerandomized, spread=2),
+            partial(hard.rerandomized, spread=-1.5),
             {"formula": "y ~ t", **DRAWS},
         ),
         Case(
             "The same, adjusted for the score",
             "every row's effect",
-            partial(hard.rerandomized, spread=2),
+            partial(hard.rerandomized, spread=-1.5),
             {"formula": "y ~ t + z", **DRAWS},
         ),
         Case(

@@ -93,9 +93,12 @@ def _with_draws(rng: Generator, z: Array, members: Array, spread: float) -> pd.D
 
 
 def rerandomized(rng: Generator, spread: float = 0) -> pd.DataFrame:
-    """30 of 100 are treated, again and again until the arms' means of z are within 0.05."""
+    """30 of 100 are treated, again and again until the arms' means of z are within 0.05.
+
+    A `spread` of -1.5 is the hardest. Then z explains the outcomes but not the estimate's error,
+    so the draws are narrowed by the balance and the estimate is not.
+    """
     z, kept = rng.normal(size=100), np.empty((0, 100), bool)
-    z -= z.mean()
     while len(kept) <= N_DRAWS:
         tries = rng.permuted(np.tile(np.arange(100) < 30, (1200, 1)), axis=1)
         kept = np.vstack([kept, tries[np.abs((tries / 30 - ~tries / 70) @ z) < 0.05]])
