@@ -95,7 +95,7 @@ def _notes(effects: Sequence[EventEffect], pretrend: float, summary: Summary) ->
         span = f"times {leads[0]} to {leads[-1]}" if leads[1:] else f"time {leads[0]}"
         pvalue = format_rounded_pvalue(pretrend)
         shown = f"< {pvalue[1:]}" if pvalue[0] == "<" else f"= {pvalue}"
-        yield f"Test of pre-trends, by the largest W over event {span}: p {shown}."
+        yield f"Test of pre-trends: p {shown}, by the largest W over event {span}."
     yield f"Event time -1 is the reference. Overall is {facts['Estimand']}"
     members = plural(summary.n_permutations, "arrangement")
     members = f"all {members}" if summary.exact else f"{members}, with seed {summary.seed}"
