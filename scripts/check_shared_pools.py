@@ -9,6 +9,7 @@ import math
 import warnings
 
 import numpy as np
+from simulating import replicate
 
 import srperm
 from srperm.arrays import Array
@@ -66,22 +67,23 @@ def spread(data: Data, n_seeds: int) -> str:
     return " | ".join(", ".join(f"{value:.2f}" for value in cell) for cell in cells)
 
 
-def size(n_trials: int) -> float:
-    """How often a true null is rejected at 5%, when rows arrive sorted by a trending outcome."""
-    rng, y, strata = np.random.default_rng(0), np.arange(3000) ** 1.5, np.arange(3000) // 6
-    options = {"strata": strata, "sampler": "shared", "n_permutations": 100, "rng": rng}
-    draws = (rng.permuted(np.tile([0, 0, 1], (500, 2)), axis=1).ravel() for _ in range(n_trials))
-    return float(np.mean([srperm.fit(y, x, **options).test().reject for x in draws]))
+def rejects(rng: np.random.Generator) -> bool:
+    """Whether a true null is rejected at 5%, when rows arrive sorted by a trending outcome."""
+    y, strata = np.arange(3000) ** 1.5, np.arange(3000) // 6
+    x = rng.permuted(np.tile([0, 0, 1], (500, 2)), axis=1).ravel()
+    fit = srperm.fit(y, x, strata=strata, sampler="shared", n_permutations=100, rng=rng, threads=1)
+    return bool(fit.pvalues([0.0])[0] <= 0.05)
 
 
 def main() -> None:
     """Print the size, then the table."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=10_000)
+    parser.add_argument("--trials", type=int, default=150_000)
     parser.add_argument("--seeds", type=int, default=500)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", srperm.InferenceWarning)
-    print(f"Size at 5% in {arguments.trials:,} trials: {size(arguments.trials):.2%}\n")
+    size = replicate("size", rejects, arguments.trials).mean()
+    print(f"Size at 5% in {arguments.trials:,} trials: {size:.2%}\n")
     print(f"| design | p | bias | spread | pvalue_se |\n{'| --- ' * 5}|")
     for name, data in designs().items():
         print(f"| {name} | {spread(data, arguments.seeds)} |", flush=True)
