@@ -208,6 +208,7 @@ def event_study(
         if event < 0 and (squares := test.statistic.at(_NO_EFFECT, 0)).tolerance < 1:
             largest = np.maximum(largest, squares.values())
             tolerance = max(tolerance, squares.tolerance)
+        del test  # Or its scores would be held while the next ones are made.
     pretrend = np.mean(largest >= bar(largest[0], tolerance, False)) if events[0] < 0 else math.nan
     return EventStudy(
         fit, float(pretrend), tuple(effects), comparison, level, alternative, asked.seed,
@@ -234,16 +235,16 @@ def _event_tests(
     """Each event time's test. As many share a pass over the arrangements as memory allows."""
     runner, quiet = overall.options.runner, replace(overall.options.runner, progress=False)
     at_once = LANES * max(_SCORES_HELD // (LANES * overall.design.centred.size), 1)
+    untreated = overall.sample.y.values - overall.estimate[0] * overall.sample.x.values
     with progress_bar(len(events), "event times", runner.progress) as advance:
         for batch in pieces(len(events), min(at_once, _MOST_AT_ONCE)):
             tests = []
             for event in events[batch]:
-                design, sample = overall.design.at(event, overall.sample, overall.estimate[0])
+                design, sample = overall.design.at(event, overall.sample, untreated)
                 test = _EventTest(sample, overall.options)
                 test.count(Studentized.of(design, sample, quiet), now=False)
                 tests.append((event, design, test))
-            statistics = [test.statistic for *_, test in tests]
-            statistics[0].tabulate(statistics)
+            test.statistic.tabulate([test.statistic for *_, test in tests])
             yield from tests
             advance(len(tests))
 

@@ -52,11 +52,12 @@ class Adoption(Panel):
         self._rows = np.maximum(rows, 1) if rows.max() > 1 else None
         self._in_use = self.paths.in_use[in_order.clusters]
 
-    def at(self, event: int, sample: Sample, overall: float) -> tuple[Self, Sample]:
-        """The design and the sample that test one event time, given the `overall` estimate.
+    def at(self, event: int, sample: Sample, untreated: Floats) -> tuple[Self, Sample]:
+        """The design and the sample that test one event time.
 
-        A lead's null is about that event time alone. The overall effect is taken from y first: that
-        moves no lead's estimate, but left in, it would swamp the scores of other arrangements.
+        A lead's null is about that event time alone. Its outcome is `untreated`, or y less the
+        overall effect. That effect moves no lead's estimate, but left in, it would swamp the scores
+        of other arrangements.
         """
         design = copy.copy(self)
         design.comparisons = self.cohorts.at(event)
@@ -66,8 +67,7 @@ class Adoption(Panel):
         marks = (columns == dates + event) & (dates < self.cohorts.never)
         total = design.own_scores(marks[self.sorted.clusters] * 1.0).sum()
         x = Variables(sample.x.names, marks.take(self.paths.cells)[np.newaxis] / total)
-        y = Variables(sample.y.names, sample.y.values - overall * sample.x.values)
-        return design, replace(sample, x=x, y=y)
+        return design, replace(sample, x=x, y=Variables(sample.y.names, untreated))
 
     def scoring(self, sample: Sample) -> Scoring:
         return CohortScoring(self)
