@@ -55,7 +55,7 @@ def main() -> None:
         data = make()
         calls = [partial(run, data, size, sampler) for sampler in (*SAMPLERS, "auto")]
         chosen = calls[-1]()  # The median leaves out a round in which another one compiles.
-        *each, auto = np.median(in_turn(5, *calls), axis=1)
+        *each, auto = np.median(in_turn(15, *calls), axis=1)
         rows = f"{len(data['y']):,}"
         print_row(name, rows, f"{size:,}", *map(figure, each), chosen, f"{auto / min(each):.2f}")
 

@@ -106,8 +106,9 @@ class Lottery(ABC):
         scores, gram = np.zeros(len(names)), np.zeros((len(names), len(names)))
         for piece in pieces(self.x.shape[1] if names else 0):
             block = np.array([column[piece] for column in values])
-            scores += block @ self.x[source, piece]
-            gram += (block * self.variances[source, piece]) @ block.T
+            # BLAS would leave threads spinning on the cores that are about to permute.
+            scores += np.einsum("ju,u->j", block, self.x[source, piece])
+            gram += np.einsum("iu,ju->ij", block * self.variances[source, piece], block)
         scales = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), np.inf))
         scores /= scales
         for name, column, score in zip(names, values, scores, strict=True):

@@ -63,7 +63,9 @@ def _cells_with_one_weight(sample: Sample, strata: Groups) -> tuple[Ints, Groups
         cells = homes.split_by(sample.assigned.values[:, rows])
         if _varies(weights, cells):
             return None
-    return (rows, homes, cells) if _varies(weights, homes) else None
+        if np.unique(sample.assigned.values[0, rows[:_HEAD]]).size == min(rows.size, _HEAD):
+            return None  # A continuous X leaves each row alone in its cell.
+    return (rows, homes, cells) if cells.count < rows.size and _varies(weights, homes) else None
 
 
 def _leave_no_doubt(sample: Sample, rows: Ints, strata: Groups, cells: Groups) -> bool:

@@ -11,6 +11,7 @@ from srperm.designs.base import Design
 from srperm.designs.sums import MAX_TABLE_ENTRIES
 from srperm.inputs.sample import Sample, Variables
 from srperm.kernels.statistic import TOLERANCE, bar
+from srperm.linear.algebra import ROUNDING, length, orthonormalise, project_out
 from srperm.notes import Note, remedy
 from srperm.options import Options
 from srperm.statistics import STATISTICS
@@ -18,6 +19,7 @@ from srperm.statistics.base import Statistic
 
 _ARITHMETIC = 1e-13  # A bound on what summing and decomposing add to the error of a unit vector.
 _MAX_SCORES = MAX_TABLE_ENTRIES // 4  # Their decomposition takes several copies.
+_FEW_ROWS = 64  # So many are quicker to decompose without the threads that LAPACK leaves spinning.
 
 
 def omnibus(
@@ -48,7 +50,10 @@ def omnibus(
     own, stranger = np.split(scores, [len(e) * reference.k])
     basis, errors = _basis(own, errors.repeat(reference.k) + design.x_error)
     # Once the outcomes span every score that there can be, the statistic no longer reads them.
-    if np.linalg.norm(stranger - stranger @ basis.T @ basis) <= 1e-8 * np.linalg.norm(stranger):
+    whole = length(stranger.ravel())
+    for row in stranger:
+        project_out(row, basis)
+    if length(stranger.ravel()) <= 1e-8 * whole:
         return math.nan, _too_many(len(basis), design, len(basis) >= reference.size)
     values = reference.size * np.einsum("jm,jm->m", basis, basis)
     least = bar(values[0], TOLERANCE + np.linalg.norm(errors), False)
@@ -65,10 +70,13 @@ def _basis(rows: Floats, errors: Floats) -> tuple[Floats, Floats]:
     rows, errors = rows[is_sound], errors[is_sound] + _ARITHMETIC
     if not rows.size:
         return rows[:0], errors[:0]
-    basis, sizes, mixes = np.linalg.svd(rows.T, full_matrices=False)
+    is_few = len(rows) <= _FEW_ROWS
+    factor = orthonormalise(rows, np.full(len(rows), ROUNDING)) if is_few else rows.T
+    turns, sizes, mixes = np.linalg.svd(factor, full_matrices=False)
     errors = np.abs(mixes) @ errors
     kept = sizes > 4 * errors
-    return np.ascontiguousarray(basis.T[kept]), errors[kept] / sizes[kept]
+    basis = np.einsum("jk,jn->kn", turns[:, kept], rows) if is_few else turns.T[kept]
+    return np.ascontiguousarray(basis), errors[kept] / sizes[kept]
 
 
 def _any_outcome(design: Design, samples: Sequence[Sample]) -> Floats:

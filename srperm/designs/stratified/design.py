@@ -83,8 +83,9 @@ class Stratified(Design):
     def scoring(self, sample: Sample) -> Scoring:
         if not self.units.rows.size or not (self._pooled or _is_adjusted(sample)):
             return StratumScoring(self.units)
-        adjustment = Adjustment(sample, (self._pooled or self.strata,))
         units, starts = self.units, self.units.unit_starts
+        cautions = promises.imbalance(sample, units, self.options)  # Each copies the covariates.
+        adjustment = Adjustment(sample, (self._pooled or self.strata,))
         multipliers = [1.0] if sample.moderation is None else sample.moderation.multipliers
         totals = self._centred_totals if sample.focus.plugged or self._pooled else units.totals
         scoring = AdjustedScoring(
@@ -95,7 +96,7 @@ class Stratified(Design):
         )
         if sample.covariates:
             adjustment.refuse_explained(sample.x)
-            scoring.cautions = promises.imbalance(sample, units, self.options)
+            scoring.cautions = cautions
         return scoring
 
     def _centred_totals(self, values: Floats) -> Floats:
