@@ -1,6 +1,6 @@
 """Timing beside yardsticks. ``pytest benchmarks`` ends with a table of the ratios.
 
-Nothing here fails for being slow: machines are noisy, so figures are reported beside their targets.
+Nothing here fails for being slow: machines are noisy, so a target is only shown beside its figure.
 """
 
 import statistics

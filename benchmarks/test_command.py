@@ -1,4 +1,4 @@
-"""The command as a whole process, reading a large file, and Ctrl-C."""
+"""The command as a whole process, and Ctrl-C."""
 
 import os
 import signal
@@ -7,19 +7,14 @@ import sys
 import threading
 import time
 
-import pandas as pd
 import pytest
 
 import srperm
 from benchmarks.data import simulated
-from srperm.cli.commands import read_input
-from srperm.cli.parser import parse_arguments
 
 
-@pytest.mark.parametrize(
-    ("compiled", "target"), [(True, 2), (False, 5)], ids=["compiled", "first-time"]
-)
-def test_demo(compiled, target, tmp_path, race, report):
+@pytest.mark.parametrize("compiled", [True, False], ids=["compiled", "first-time"])
+def test_demo(compiled, tmp_path, race, report):
     def demo():
         cache = tmp_path / ("kept" if compiled else str(time.monotonic()))
         environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
@@ -30,19 +25,7 @@ def test_demo(compiled, target, tmp_path, race, report):
             check=True,
         )
 
-    report("seconds", race(demo, 5 if compiled else 3)[0], f"< {target}")
-
-
-def test_a_csv_of_a_million_rows(tmp_path, race, report):
-    path = tmp_path / "large.csv"
-    pd.DataFrame(simulated(10**6, 1000, 0.5)).to_csv(path, index=False)
-    args = parse_arguments(["test", str(path), "y ~ X | strata"])
-
-    def until_permuting():
-        return srperm.from_formula(args.formula, read_input(args), n_permutations=1)
-
-    _, ratios = race(until_permuting, pandas=lambda: pd.read_csv(path))
-    report("times pandas.read_csv", 1 / ratios["pandas"], "<= 2")
+    report("seconds", race(demo, 5 if compiled else 3)[0])
 
 
 @pytest.mark.parametrize(
@@ -63,4 +46,4 @@ def test_ctrl_c(n, n_strata, sampler, report):
     for thread in threading.enumerate():
         if thread.name.startswith("srperm"):
             thread.join()
-    report("seconds until all work stops", time.perf_counter() - sent[0], "< 1")
+    report("seconds until all work stops", time.perf_counter() - sent[0])

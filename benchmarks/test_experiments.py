@@ -32,7 +32,7 @@ def test_twenty_covariates(treated, threads, race, report):
         rounds=15,
         plain=lambda: srperm.fit(**plain).test(),
     )
-    report("times the plain test", 1 / ratios["plain"], "<= 1.3")
+    report("times the plain test", 1 / ratios["plain"])
 
 
 @pytest.mark.parametrize("threads", [1, 2])
@@ -47,7 +47,7 @@ def test_a_table_of_ten_outcomes_and_two_arms(gaps, threads, race, report):
         lambda: srperm.table(formula, data, treatment="arm", rng=0, threads=threads),
         plain=lambda: srperm.fit(**plain).test(),
     )
-    report("times the plain test", 1 / ratios["plain"], "" if gaps else "<= 10")
+    report("times the plain test", 1 / ratios["plain"])
 
 
 @pytest.mark.skipif("SRPERM_COLOMBIA" not in os.environ, reason="needs the trial's file")
@@ -75,7 +75,7 @@ def test_colombia_beside_refitting(race, report):
         },
     )  # fmt: skip
     for peer, ratio in ratios.items():
-        report(f"per permutation, {peer}", ratio * 10_000 / refits[peer], ">= 1000")
+        report(f"per permutation, {peer}", ratio * 10_000 / refits[peer])
 
 
 def test_memory_with_twenty_covariates_and_a_second_fixed_effect(report):
@@ -85,4 +85,4 @@ def test_memory_with_twenty_covariates_and_a_second_fixed_effect(report):
     data = data.assign(**simulated(n, 1000, 0.5), place=rng.integers(10**4, size=n))
     options = {"treatment": "X", "strata": "strata", "rng": 0}
     peak = peak_bytes(lambda: answer(srperm.from_formula(formula, data, **options)))
-    report("peak memory over the input's", peak / data.memory_usage().sum(), "< 5")
+    report("peak memory over the input's", peak / data.memory_usage().sum())

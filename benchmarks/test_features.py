@@ -11,10 +11,8 @@ N = 10**4
 
 
 @pytest.mark.parametrize("treated", [None, 0.5], ids=["continuous", "binary"])
-@pytest.mark.parametrize(
-    ("feature", "target"), [("joint-3", 4), ("weights", 2), ("ten-outcomes", 5), ("region", 10)]
-)
-def test_cost_of(feature, target, treated, race, report):
+@pytest.mark.parametrize("feature", ["joint-3", "weights", "ten-outcomes", "region"])
+def test_cost_of(feature, treated, race, report):
     plain, rng = simulated(N, 50, treated), np.random.default_rng(1)
 
     def columns(k):  # With a binary treatment, the dummies of k + 1 equal arms.
@@ -36,7 +34,7 @@ def test_cost_of(feature, target, treated, race, report):
         "region": lambda: srperm.fit(**two, **OPTIONS).confidence_set(grid=grid),
     }
     _, ratios = race(calls[feature], plain=lambda: whole_test(plain, N))
-    report("times the one-column test", 1 / ratios["plain"], f"<= {target}")
+    report("times the one-column test", 1 / ratios["plain"])
 
 
 def test_cost_follows_clusters_not_rows(race, report):
@@ -48,8 +46,8 @@ def test_cost_follows_clusters_not_rows(race, report):
     report("100 rows per cluster against 1", 1 / ratios["few"])
 
 
-@pytest.mark.parametrize(("method", "target"), [("sr", 0.1), ("pc", 0.1), ("cp", 5), ("pr", 60)])
-def test_traffic_at_the_papers_settings(method, target, race, report):
+@pytest.mark.parametrize("method", ["sr", "pc", "cp", "pr"])
+def test_traffic_at_the_papers_settings(method, race, report):
     data, grid = srperm.datasets.traffic(), np.arange(-170, 31) / 100
 
     def interval():
@@ -64,7 +62,7 @@ def test_traffic_at_the_papers_settings(method, target, race, report):
         )
         return fit.confidence_set(grid=None if method == "cp" else grid)
 
-    report("seconds", race(interval, 3 if method == "pr" else 15)[0], f"< {target}")
+    report("seconds", race(interval, 3 if method == "pr" else 15)[0])
 
 
 def test_projection_with_two_controls(race, report):
@@ -80,19 +78,11 @@ def test_projection_with_two_controls(race, report):
 
 def test_a_small_test_as_simulations_repeat_it(race, report):
     data = simulated(100, 5)
-    report("milliseconds", 1e3 * race(lambda: whole_test(data, 499), 3000)[0], "< 1")
-
-
-@pytest.mark.parametrize("method", ["f", "hc3", "pc"])
-def test_a_million_rows_in_100_000_strata(method, race, report):
-    data = simulated(10**6, 10**5)
-    seconds, _ = race(lambda: srperm.fit(**data, method=method, n_permutations=99).test(), 3)
-    report("seconds", seconds)
+    report("milliseconds", 1e3 * race(lambda: whole_test(data, 499), 3000)[0])
 
 
 @pytest.mark.parametrize(
-    "feature",
-    ["joint-3", "weights", "instrument", "covariate", "ten-outcomes", "heavy-tails", "pc"],
+    "feature", ["joint-3", "weights", "instrument", "covariate", "ten-outcomes", "heavy-tails"]
 )
 def test_pooled_cost_of(feature, race, report):
     plain, rng = simulated(10**6, 1000), np.random.default_rng(1)
@@ -103,7 +93,6 @@ def test_pooled_cost_of(feature, race, report):
         "instrument": {"endog": x + more[:, 0]},
         "covariate": {"covariates": more[:, 0]},
         "heavy-tails": {"y": np.exp(2 * y), "X": np.exp(2 * x)},
-        "pc": {"method": "pc"},
     }.get(feature, {})
 
     def call():

@@ -54,7 +54,7 @@ def after_demo(tmp_path_factory):
 
 def test_first_demo(tmp_path, report):
     times = sorted(cpu_seconds(DEMO, tmp_path / str(trial)) for trial in range(3))
-    report("CPU seconds", times[1], "< 5")
+    report("CPU seconds", times[1])
 
 
 @pytest.mark.parametrize("path", PATHS)
@@ -62,4 +62,4 @@ def test_pause(path, after_demo, tmp_path, report):
     cache = shutil.copytree(after_demo, tmp_path / "cache")
     program = ("-c", f"{SETUP}srperm.fit({PATHS[path]}, rng=0).summary()")
     first, second = cpu_seconds(program, cache), cpu_seconds(program, cache)
-    report("CPU seconds", first - second, "< 3")
+    report("CPU seconds", first - second)

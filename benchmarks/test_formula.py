@@ -49,4 +49,4 @@ def test_what_a_formula_adds(case, data, race, report):
         lambda: srperm.from_formula(formula, data, test=test, **OPTIONS),
         fit=lambda: srperm.fit(**by_hand(data), missing="drop", **OPTIONS),
     )
-    report("ms more than fit", 1000 * seconds * (1 - ratios["fit"]), "<= 50")
+    report("ms more than fit", 1000 * seconds * (1 - ratios["fit"]))

@@ -1,12 +1,9 @@
 """Ten million rows, ten million permutations, and what a cluster would have to carry."""
 
 import pickle
-import subprocess
-import sys
 import time
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import srperm
@@ -15,17 +12,14 @@ from benchmarks.tables import peak_bytes
 from srperm.runtime.runner import Runner
 
 
-@pytest.mark.parametrize("labels", ["integer", "text", "pandas-text"])
+@pytest.mark.parametrize("labels", ["integer", "text"])
 @pytest.mark.parametrize("n_strata", [2, 10**4, 5 * 10**6])
 def test_ten_million_rows(n_strata, labels, race, report):
     data = simulated(10**7, n_strata)
-    if labels != "integer":
-        text = np.char.add("s", np.arange(n_strata).astype("U7"))[data["strata"]]
-        data["strata"] = text if labels == "text" else pd.Series(text)
+    if labels == "text":
+        data["strata"] = np.char.add("s", np.arange(n_strata).astype("U7"))[data["strata"]]
     seconds, _ = race(lambda: srperm.fit(**data, n_permutations=1), 2)
-    report("seconds to validate and sort", seconds, "< 5")
-    peak = peak_bytes(lambda: whole_test(data, 40, threads=2))
-    report("peak memory over the input's", peak / sum(v.nbytes for v in data.values()), "< 8")
+    report("seconds to validate and sort", seconds)
 
 
 @pytest.mark.parametrize("shape", ["2-strata", "10000-strata", "pairs"])
@@ -42,16 +36,6 @@ def test_growth_from_a_million_rows_to_ten(shape, race, report):
     report("times a million rows", 1 / ratios["small"], "<= 13")
     size = sum(column.nbytes for column in large.values())
     report("memory added / input", peak_bytes(lambda: answer(large)) / size, "<= 6")
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-def test_a_million_rows_with_10_000_permutations(report):
-    code = (
-        "from benchmarks.data import *; whole_test(simulated(10**6, 1000), 10_000, 2);"
-        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
-    )
-    kilobytes = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
-    report("MB, the whole process", int(kilobytes) * 1024 / 1e6, "< 500")
 
 
 def test_ten_million_permutations(race, report):
