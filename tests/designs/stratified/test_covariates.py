@@ -134,6 +134,14 @@ def test_a_printed_table_gives_the_reason_for_no_guarantee_once_and_its_record_t
     assert "estimand" not in printed and "estimand='ate'" in table.tidy()["note"][0]
 
 
+def test_a_continuous_x_does_not_make_all_weights_look_like_inverse_probabilities():
+    """A χ² of 18 is rare, but not rare enough for weights that lack their form."""
+    rng = np.random.default_rng(0)
+    x, noise = np.linalg.qr(np.c_[np.ones(400), rng.normal(size=(400, 2))])[0][:, 1:].T
+    weights = 1 + np.sqrt(18 / 400) * x + np.sqrt(382 / 400) * noise
+    assert srperm.fit(rng.normal(size=400), x, weights=weights, rng=0).guarantee == "exact"
+
+
 def test_weights_in_matched_pairs_and_weights_by_stratum_are_not_mistaken_for_those():
     rng = np.random.default_rng(0)
     y, t = rng.normal(size=40), np.tile([0, 1], 20)
