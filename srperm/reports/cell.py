@@ -106,14 +106,14 @@ class Cell:
             for _, text in summary.facts:
                 yield from text.fields.get("terms", ()) if isinstance(text, Note) else ()
 
-    def relabel(self, outcome: str, labels: Mapping[str, str]) -> "Cell":
-        """The cell with another `outcome`, and with `labels` in place of its other names."""
+    def relabel(self, outcome: str, terms: Mapping[str, str]) -> "Cell":
+        """The cell with another `outcome`, and the labels in `terms` for its other names."""
 
         def each(names: tuple[str, ...]) -> tuple[str, ...]:
-            return tuple(labels.get(name, name) for name in names)
+            return tuple(terms.get(name, name) for name in names)
 
         def within(text: str) -> str:
-            return text.relabel(labels) if isinstance(text, Note) else text
+            return text.relabel(terms) if isinstance(text, Note) else text
 
         summary = self.summary and replace(
             self.summary,
@@ -124,7 +124,7 @@ class Cell:
             facts=tuple((label, within(text)) for label, text in self.summary.facts),
             coding=tuple(within(n) if is_coded(n) else n for n in self.summary.coding),
         )
-        term = labels.get(self.term, self.term)
+        term = terms.get(self.term, self.term)
         return replace(
             self, outcome=outcome, term=term, summary=summary, unshown=each(self.unshown)
         )
