@@ -244,7 +244,8 @@ def _event_tests(
                 test = _EventTest(sample, overall.options)
                 test.count(Studentized.of(design, sample, quiet), now=False)
                 tests.append((event, design, test))
-            test.statistic.tabulate([test.statistic for *_, test in tests])
+            statistics = [test.statistic for *_, test in tests]
+            statistics[0].tabulate(statistics)
             yield from tests
             advance(len(tests))
 

@@ -58,13 +58,14 @@ def _cells_with_one_weight(sample: Sample, strata: Groups) -> tuple[Ints, Groups
     """The observed rows, their strata and their cells of X, if just these settle the weights."""
     assert sample.weights is not None
     observed = np.arange(sample.n_obs) if sample.observed is None else sample.observed.nonzero()[0]
-    for rows in (observed[:_HEAD], observed):  # The first rows show most weights to be free.
+    head = observed[:_HEAD]
+    if np.unique(sample.assigned.values[0, head]).size == head.size:
+        return None  # A continuous X leaves each row alone in its cell.
+    for rows in (head, observed):  # The first rows show most weights to be free.
         homes, weights = one_group(rows.size).split_by([strata.codes[rows]]), sample.weights[rows]
         cells = homes.split_by(sample.assigned.values[:, rows])
         if _varies(weights, cells):
             return None
-        if np.unique(sample.assigned.values[0, rows[:_HEAD]]).size == min(rows.size, _HEAD):
-            return None  # A continuous X leaves each row alone in its cell.
     return (rows, homes, cells) if cells.count < rows.size and _varies(weights, homes) else None
 
 

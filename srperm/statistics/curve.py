@@ -46,7 +46,7 @@ def fixed_null(table: Floats, k: int, rounding: Rounding, side: int) -> Distribu
     tolerance, floor = margins(rounding, 0.0)
     if k == 1:
         return Distribution(oriented_square(table[0], side), np.maximum(table[1], floor), tolerance)
-    wald = _joint(table, k, np.empty((1, 0)), np.array([floor]))[0]
+    wald = _joint(table, k, _monomials(np.empty((1, 0))), np.array([floor]))[0]
     return Distribution(wald, np.ones(wald.size), tolerance)
 
 
@@ -73,7 +73,7 @@ class Curve:
         if self.k == 1:
             top, bottom = fraction(self.table, deltas[0, 0], floors[0], side)
             return Distribution(top, bottom, tolerances[0])
-        wald = _joint(self.table, self.k, deltas, floors)[0]
+        wald = _joint(self.table, self.k, _monomials(deltas), floors)[0]
         return Distribution(wald, np.ones(self.size), tolerances[0])
 
     def observed(self, nulls: Floats, side: int = 0) -> Floats:
@@ -108,10 +108,8 @@ class Curve:
         middle = linear.mean(axis=0)
         first, second, times = _pairs(middle.size)
         tangent = linear[:, first] * middle[second] + middle[first] * (linear - middle)[:, second]
-        bounds, floors = np.empty((len(corners), self.size)), np.zeros(len(corners))
-        entries = empty_entries(self.k, 1)[0]
-        quadratic = np.ascontiguousarray(tangent * times)
-        joint_statistics(self.table, self.k, linear, quadratic, floors, entries, bounds)
+        monomials = linear, np.ascontiguousarray(tangent * times)
+        bounds = _joint(self.table, self.k, monomials, np.zeros(len(corners)))
         return np.nan_to_num(1.001 * bounds.max(axis=0), nan=np.inf, posinf=np.inf)
 
     def counts(self, nulls: Floats, side: int, strict: bool, runner: Runner) -> Ints:
@@ -161,7 +159,7 @@ class Curve:
         if self.k == 1:
             top, bottom = fraction(self.table[:, 0], deltas[:, 0], floors, side)
             return top / bottom
-        return _joint(self.table[:, :1].copy(), self.k, deltas, floors)[:, 0]
+        return _joint(self.table[:, :1].copy(), self.k, _monomials(deltas), floors)[:, 0]
 
 
 @cache
@@ -178,9 +176,9 @@ def _monomials(deltas: Floats) -> tuple[Floats, Floats]:
     return linear, np.ascontiguousarray(linear[:, first] * linear[:, second] * times)
 
 
-def _joint(table: Floats, k: int, deltas: Floats, floors: Floats) -> Floats:
-    out = np.empty((len(deltas), table.shape[1]))
-    joint_statistics(table, k, *_monomials(deltas), floors, empty_entries(k, 1)[0], out)
+def _joint(table: Floats, k: int, monomials: tuple[Floats, Floats], floors: Floats) -> Floats:
+    out = np.empty((len(monomials[0]), table.shape[1]))
+    joint_statistics(table, k, *monomials, floors, empty_entries(k, 1)[0], out)
     return out
 
 

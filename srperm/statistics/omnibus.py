@@ -70,13 +70,19 @@ def _basis(rows: Floats, errors: Floats) -> tuple[Floats, Floats]:
     rows, errors = rows[is_sound], errors[is_sound] + _ARITHMETIC
     if not rows.size:
         return rows[:0], errors[:0]
-    is_few = len(rows) <= _FEW_ROWS
-    factor = orthonormalise(rows, np.full(len(rows), ROUNDING)) if is_few else rows.T
-    turns, sizes, mixes = np.linalg.svd(factor, full_matrices=False)
+    basis, sizes, mixes = _decompose(rows)
     errors = np.abs(mixes) @ errors
     kept = sizes > 4 * errors
-    basis = np.einsum("jk,jn->kn", turns[:, kept], rows) if is_few else turns.T[kept]
-    return np.ascontiguousarray(basis), errors[kept] / sizes[kept]
+    return np.ascontiguousarray(basis[kept]), errors[kept] / sizes[kept]
+
+
+def _decompose(rows: Floats) -> tuple[Floats, Floats, Floats]:
+    """The singular value decomposition of ``rows.T``, with its basis in rows. `rows` is spent."""
+    if len(rows) > _FEW_ROWS:
+        basis, sizes, mixes = np.linalg.svd(rows.T, full_matrices=False)
+        return basis.T, sizes, mixes
+    turns, sizes, mixes = np.linalg.svd(orthonormalise(rows, np.full(len(rows), ROUNDING)))
+    return np.einsum("jk,jn->kn", turns, rows), sizes, mixes
 
 
 def _any_outcome(design: Design, samples: Sequence[Sample]) -> Floats:

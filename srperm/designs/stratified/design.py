@@ -84,7 +84,8 @@ class Stratified(Design):
         if not self.units.rows.size or not (self._pooled or _is_adjusted(sample)):
             return StratumScoring(self.units)
         units, starts = self.units, self.units.unit_starts
-        cautions = promises.imbalance(sample, units, self.options)  # Each copies the covariates.
+        # The check goes first, so that its copy of the covariates is freed before the next is made.
+        cautions = promises.imbalance(sample, units, self.options)
         adjustment = Adjustment(sample, (self._pooled or self.strata,))
         multipliers = [1.0] if sample.moderation is None else sample.moderation.multipliers
         totals = self._centred_totals if sample.focus.plugged or self._pooled else units.totals
@@ -94,9 +95,9 @@ class Stratified(Design):
             width=len(multipliers) * units.layout.n_units,
             most=len(multipliers) * (1 if starts is None else int(np.diff(starts).max())),
         )
+        scoring.cautions = cautions
         if sample.covariates:
             adjustment.refuse_explained(sample.x)
-            scoring.cautions = cautions
         return scoring
 
     def _centred_totals(self, values: Floats) -> Floats:
