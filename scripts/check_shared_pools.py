@@ -9,7 +9,7 @@ import math
 import warnings
 
 import numpy as np
-from simulating import replicate
+from simulating import replicate, show, show_header
 
 import srperm
 from srperm.arrays import Array
@@ -49,7 +49,7 @@ def designs() -> dict[str, Data]:
     }
 
 
-def spread(data: Data, n_seeds: int) -> str:
+def spread(data: Data, n_seeds: int) -> list[str]:
     """The table's cells for one design."""
     many = 200_000 if data["y"].size < 10**5 else 20_000
     shuffled = srperm.fit(**data, sampler="shuffle", n_permutations=many, rng=0)
@@ -64,7 +64,7 @@ def spread(data: Data, n_seeds: int) -> str:
     binomial = np.sqrt(truth * (1 - truth) / N_PERMUTATIONS)
     (means, reported), spreads = found.mean(axis=0).T, found[:, :, 0].std(axis=0, ddof=1)
     cells = (truth, (means - truth) / binomial, spreads / binomial, reported / binomial)
-    return " | ".join(", ".join(f"{value:.2f}" for value in cell) for cell in cells)
+    return [", ".join(f"{value:.2f}" for value in cell) for cell in cells]
 
 
 def rejects(rng: np.random.Generator) -> bool:
@@ -83,10 +83,10 @@ def main() -> None:
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", srperm.InferenceWarning)
     size = replicate("size", rejects, arguments.trials).mean()
-    print(f"Size at 5% in {arguments.trials:,} trials: {size:.2%}\n")
-    print(f"| design | p | bias | spread | pvalue_se |\n{'| --- ' * 5}|")
+    print(f"Size at 5% in {arguments.trials:,} trials: {size:.2%}")
+    show_header("design", "p", "bias", "spread", "pvalue_se")
     for name, data in designs().items():
-        print(f"| {name} | {spread(data, arguments.seeds)} |", flush=True)
+        show(name, *spread(data, arguments.seeds))
 
 
 if __name__ == "__main__":

@@ -4,11 +4,11 @@ There are 30 clusters and 8 periods. A row's error is its cluster's AR(1) shock,
 0.8, plus noise of its own with the same variance. The treated clusters adopt in periods 3 to 7.
 """
 
-import argparse
 import warnings
 from typing import NamedTuple
 
 import numpy as np
+from simulating import parser, show, show_header
 
 import srperm
 from srperm.arrays import Array
@@ -70,19 +70,17 @@ def rejections(data: dict[str, Array], rng: np.random.Generator) -> tuple[bool, 
 
 def main() -> None:
     """Print the table."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replications", type=int, default=1000)
-    replications = parser.parse_args().replications
+    replications = parser(__doc__, 1000).parse_args().replications
     warnings.simplefilter("ignore", srperm.InferenceWarning)
-    print("Per cent rejected by the panel test (and with clustered errors)\n")
-    print(f"| design | {' | '.join(f'{n} treated' for n in N_TREATED)} |\n{'| --- ' * 4}|")
+    print("Per cent rejected by the panel test (and with clustered errors)")
+    show_header("design", *(f"{n} treated" for n in N_TREATED))
     for number, (name, design) in enumerate(DESIGNS.items()):
         cells = []
         for n_treated in N_TREATED:
             rng = np.random.default_rng([number, n_treated])
             found = [rejections(simulate(design, n_treated, rng), rng) for _ in range(replications)]
             cells.append("{:.1f} ({:.1f})".format(*100 * np.mean(found, axis=0)))
-        print(f"| {name.strip()} | {' | '.join(cells)} |", flush=True)
+        show(name.strip(), *cells)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from tests.conftest import ROOT
 
 SIDES = {"two-sided": 0, "greater": 1, "less": -1}
 quiet = pytest.mark.filterwarnings("ignore::srperm.InferenceWarning")
+may_be_lopsided = pytest.mark.filterwarnings("ignore:the reference set for .* is lopsided")
 
 
 def tied_outcome(rng, n):

@@ -8,12 +8,8 @@ from replication.designs import DESIGNS
 from replication.simulation import BETAS, METHODS, SIZES, WIDTHS, Cell, Outcome
 
 _COLOURS = (
-    "black",
-    *(
-        f"#{c}"
-        for c in ["0072b2", "009e73", "cc79a7", "999999", "e69f00", "d55e00", "7b3294", "56b4e9"]
-    ),
-)
+    "black", "#0072b2", "#009e73", "#cc79a7", "#999999", "#e69f00", "#d55e00", "#7b3294", "#56b4e9",
+)  # fmt: skip
 _DASHES = ("-", "-", "-.", "-.", ":", "--", "--", "-", "-")
 
 

@@ -14,7 +14,7 @@ import srperm
 from srperm.designs.stratified import choice
 from srperm.designs.stratified.pooled import rounds, sampler
 from tests.designs.stratified.pooled.pooling import arrangements
-from tests.helpers import normal_design, quiet
+from tests.helpers import may_be_lopsided, normal_design, quiet
 from tests.runtime.test_running import SPAWN
 
 SIZE = 4000
@@ -157,7 +157,7 @@ def tied(name):
 @pytest.mark.parametrize(
     "name", ["binary", "rare outcome", "both rare", "zero over zero", "tiny variance"]
 )
-@pytest.mark.filterwarnings("ignore:the reference set for .* is lopsided")
+@may_be_lopsided
 def test_ties_stay_ties_in_every_answer(name):
     x, y = tied(name)
     options = {"sampler": "pooled", "n_permutations": 400, "rng": 1}

@@ -11,7 +11,7 @@ from srperm.designs.stratified.pooled import rounds, sizes
 from srperm.designs.stratified.pooled.transforms import list_terms
 from srperm.designs.sums import plan_passes
 from tests.designs.stratified.pooled.pooling import pooled
-from tests.helpers import assert_rate
+from tests.helpers import assert_rate, may_be_lopsided
 
 
 def leave_out_the_first_shuffle(monkeypatch):
@@ -144,7 +144,7 @@ def design(name):
         ("an outlier", 1.25),
     ],
 )
-@pytest.mark.filterwarnings("ignore:the reference set for .* is lopsided")
+@may_be_lopsided
 def test_the_reported_error_is_the_spread_over_seeds(name, limit, monkeypatch):
     monkeypatch.setattr(sizes, "_SHORTEST_WINDOW", 1)
     data, size = design(name), 400

@@ -9,6 +9,7 @@ import srperm
 from srperm.designs.stratified.pooled import rounds, sampler, sizes
 from srperm.designs.stratified.pooled.rounding import too_close
 from tests.designs.stratified.pooled.pooling import ALONE, arrangements, direct_table, pooled
+from tests.helpers import may_be_lopsided
 
 SIZES = {
     "quick lengths": [8, 8, 8, 8, 8, 20, 45],
@@ -147,7 +148,7 @@ def test_a_member_that_is_not_too_close_keeps_its_statistic_at_every_null(k, q):
     assert moves[~doubtful].max() < 5e-11 < moves.max() and 10 < doubtful.sum() < 390
 
 
-@pytest.mark.filterwarnings("ignore:the reference set for .* is lopsided")
+@may_be_lopsided
 def test_heavy_tails_take_the_precise_transforms_and_few_direct_sums(monkeypatch):
     direct, original = [], rounds.Rounds.sum_directly
     monkeypatch.setattr(

@@ -15,7 +15,7 @@ from srperm.designs.stratified import choice
 from srperm.designs.stratified.pooled import circle, sampler, shapes
 from tests.designs.stratified.pooled.pooling import arrangements, blocks, laid_out
 from tests.designs.stratified.pooled.test_pool_answers import assert_agree
-from tests.helpers import normal_design, quiet
+from tests.helpers import may_be_lopsided, normal_design, quiet
 from tests.runtime.test_running import SPAWN
 
 SIZE = 4000
@@ -91,7 +91,7 @@ def test_joint_and_moderated_tests_agree_with_the_shuffles(formula):
     assert_agree(*(fit.test(0) for fit in fits))
 
 
-@pytest.mark.filterwarnings("ignore:the reference set for .* is lopsided")
+@may_be_lopsided
 def test_several_outcomes_get_their_single_fits_answers():
     data, options = trial(), {"sampler": "shared", "n_permutations": 999, "rng": 2}
     cells = srperm.table("c(a, b, rare) ~ t | block", data, treatment="t", **options).tidy()

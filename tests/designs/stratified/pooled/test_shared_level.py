@@ -9,7 +9,7 @@ import pytest
 import srperm
 from srperm.designs.stratified.pooled import circle, shapes
 from tests.designs.stratified.pooled.pooling import blocks, laid_out, shared
-from tests.helpers import assert_rate
+from tests.helpers import assert_rate, may_be_lopsided
 
 SIZE = 3
 
@@ -144,7 +144,7 @@ def design(name):
         "dominant among shapes",
     ],
 )
-@pytest.mark.filterwarnings("ignore:the reference set for .* is lopsided")
+@may_be_lopsided
 def test_the_reported_error_is_the_spread_over_seeds(name):
     data, size = design(name), 600
     fits = [srperm.fit(**data, sampler="shared", n_permutations=size, rng=s) for s in range(150)]
