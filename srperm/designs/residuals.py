@@ -72,6 +72,11 @@ class Coordinates:
             deltas /= np.maximum(np.abs(deltas).max(axis=1, keepdims=True) / HORIZON, 1.0)
         return np.minimum(np.maximum(deltas, -HORIZON), HORIZON)
 
+    def delta(self, null: float) -> float:
+        """`deltas` for one value of one coefficient, with the same bits and far less overhead."""
+        delta = self.to_delta.item() * (float(null) - self.centre.item())
+        return min(max(delta, -HORIZON), HORIZON)
+
     def nulls(self, deltas: Floats) -> Floats:
         """β₀ for each δ, when there is one coefficient."""
         return self.centre[0] + deltas / self.to_delta[0, 0]

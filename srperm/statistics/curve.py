@@ -69,10 +69,11 @@ class Curve:
 
     def at(self, null: Floats, side: int = 0) -> Distribution:
         """The distribution at one null."""
-        deltas, tolerances, floors = self._locate(null[np.newaxis])
         if self.k == 1:
-            top, bottom = fraction(self.table, deltas[0, 0], floors[0], side)
-            return Distribution(top, bottom, tolerances[0])
+            delta = self.coordinates.delta(null[0])
+            tolerance, floor = margins(self.coordinates.rounding, delta * delta)
+            return Distribution(*fraction(self.table, delta, floor, side), tolerance)
+        deltas, tolerances, floors = self._locate(null[np.newaxis])
         wald = _joint(self.table, self.k, _monomials(deltas), floors)[0]
         return Distribution(wald, np.ones(self.size), tolerances[0])
 

@@ -124,14 +124,11 @@ def _close_in(
     """
     (member,), (first,), (last,), (rising,), (strict,) = (field.tolist() for field in crossing)
     observed, sums = curve.table[:, 0].tolist(), curve.table[:, member].tolist()
-    centre, scale = float(curve.coordinates.centre[0]), float(curve.coordinates.to_delta[0, 0])
+    at = curve.coordinates
     while low < (middle := halve(low, high)) < high:
         passed = last <= middle
         if first < middle < last:
-            delta = min(max(scale * (middle - centre), -HORIZON), HORIZON)
-            passed = (
-                reaches(sums, observed, delta, curve.coordinates.rounding, side, strict) == rising
-            )
+            passed = reaches(sums, observed, at.delta(middle), at.rounding, side, strict) == rising
         low, high = (low, middle) if passed else (middle, high)
     return low, high
 
