@@ -23,6 +23,7 @@ from srperm.methods.guarantee import checked
 from srperm.methods.sr import Randomization
 from srperm.notes import InputError, Note
 from srperm.reports.cell import Cell
+from srperm.statistics.base import Scores
 from srperm.statistics.curve import Distribution
 from srperm.statistics.multiplicity import sharpened_qvalues, step_down
 from srperm.statistics.omnibus import omnibus
@@ -72,6 +73,7 @@ class Family:
         self._side = SIDES[filler.alternative]
         self._fitted: dict[int, tuple[Design, Sample]] = {}
         self._known: dict[int, Distribution] = {}  # At no effect, if there is room for them.
+        self._scores: dict[int, Scores] = {}  # Likewise.
         self.cells = [outcome.cell(term) for outcome in outcomes]
         self.is_randomized = self._options.method == "sr"
         self.omnibus = math.nan
@@ -125,21 +127,26 @@ class Family:
                 self._fitted[j] = design, method.sample
                 if self.cells[j].is_tested and filler.is_small(design.reference.size):
                     side = 1 if self._side == EQUAL_TAILS else self._side
-                    self._known[j] = method.statistic.at(np.array([options.no_effect]), side)
+                    null = np.array([options.no_effect])
+                    self._known[j] = method.statistic.at(null, side)
+                    if scores := method.statistic.scores(null):
+                        self._scores[j] = scores
 
     def _test_jointly(self, tested: list[int]) -> Array | float:
         """Take the omnibus test, and return Westfall and Young's p-values."""
         if not self.is_randomized:
             return math.nan
         options = replace(self._options, runner=self._filler.runner)
-        design, known = self._fitted[tested[0]][0], None
+        design, known, scores = self._fitted[tested[0]][0], None, []
         if all(self._fitted[j][0] is design for j in tested):
             samples = [self._fitted[j][1] for j in tested]
             known = [self._known[j] for j in tested if j in self._known] or None
+            if self._scores.keys() >= set(tested):
+                scores = [self._scores[j] for j in tested]
         else:
             samples = self._on_all_rows(tested)
             design = choose_design(samples[0], options)
-        self.omnibus, self.why_no_omnibus = omnibus(design, samples, options)
+        self.omnibus, self.why_no_omnibus = omnibus(design, samples, options, scores)
         if len(tested) == 1:
             return 0.0
         steps = step_down(design, samples, np.zeros((1, 1)), options, self._side, known)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -16,6 +16,14 @@ from srperm.notes import InputError, Note, remedy
 from srperm.runtime.runner import Runner
 from srperm.statistics.curve import Distribution
 from srperm.statistics.inversion import Rule
+
+
+class Scores(NamedTuple):
+    """Every member's Σ x̃e, for two e of length 1."""
+
+    own: Floats  # The residual under a null,
+    slope: Floats  # and the column that the null multiplies.
+    error: float  # The length of the residual's rounding error.
 
 
 class Statistic(ABC):
@@ -68,6 +76,10 @@ class Statistic(ABC):
     @abstractmethod
     def counts(self, nulls: Floats, side: int, strict: bool = False) -> Ints:
         """How many members tie or beat the observed one at each null; if `strict`, beat it."""
+
+    def scores(self, null: Floats) -> Scores | None:
+        """The scores at one null, if they take no further pass over the members."""
+        return None
 
     def reported(self, values: Floats, null: Floats, side: int) -> Floats:
         """A distribution's values as a user reads them."""

@@ -15,7 +15,7 @@ from srperm.linear.algebra import ROUNDING, length, orthonormalise, project_out
 from srperm.notes import Note, remedy
 from srperm.options import Options
 from srperm.statistics import STATISTICS
-from srperm.statistics.base import Statistic
+from srperm.statistics.base import Scores, Statistic
 
 _ARITHMETIC = 1e-13  # A bound on what summing and decomposing add to the error of a unit vector.
 _MAX_SCORES = MAX_TABLE_ENTRIES // 4  # Their decomposition takes several copies.
@@ -23,15 +23,23 @@ _FEW_ROWS = 64  # So many are quicker to decompose without the threads that LAPA
 
 
 def omnibus(
-    design: Design, samples: Sequence[Sample], options: Options
+    design: Design, samples: Sequence[Sample], options: Options, known: Sequence[Scores] = ()
 ) -> tuple[float, Note | None]:
     """The p-value of d'V⁺d for all samples' outcomes, or NaN and the reason that there is none.
 
     A member's d holds each outcome's Σ x̃e at no effect, and V is the mean of dd' over all members.
     No member has a special place in V, so the test is exact. It is the same for any basis of the
     outcomes, and the statistic is the member's leverage among the members.
+
+    If every outcome's scores are `known`, they nearly always spare a pass over the members.
     """
     reference, kind = design.reference, STATISTICS[options.statistic]
+    if known:
+        own = np.array([scores.own for scores in known]) / math.sqrt(reference.size)
+        basis, errors = _basis(own, np.array([scores.error + design.x_error for scores in known]))
+        # Here the sums' rounding is magnified along with the data's, and must not pass for room.
+        if not _spans(basis, known[0].slope[np.newaxis].copy(), 4 * errors.sum()):
+            return _leverage_pvalue(basis, errors), None
     parts = [kind.null_scores(design, sample, _no_effect(sample)) for sample in samples]
     errors = np.array([rounding.in_residual for _, own in parts for rounding in own])
     e, errors = _basis(np.concatenate([e for e, _ in parts]), errors)
@@ -50,14 +58,24 @@ def omnibus(
     own, stranger = np.split(scores, [len(e) * reference.k])
     basis, errors = _basis(own, errors.repeat(reference.k) + design.x_error)
     # Once the outcomes span every score that there can be, the statistic no longer reads them.
-    whole = length(stranger.ravel())
-    for row in stranger:
-        project_out(row, basis)
-    if length(stranger.ravel()) <= 1e-8 * whole:
+    if _spans(basis, stranger):
         return math.nan, _too_many(len(basis), design, len(basis) >= reference.size)
-    values = reference.size * np.einsum("jm,jm->m", basis, basis)
+    return _leverage_pvalue(basis, errors), None
+
+
+def _spans(basis: Floats, rows: Floats, error: float = 0.0) -> bool:
+    """Whether the `rows`, which are spent, are mixes of a `basis` that has this `error`."""
+    whole = length(rows.ravel())
+    for row in rows:
+        project_out(row, basis)
+    return length(rows.ravel()) <= (1e-8 + error) * whole
+
+
+def _leverage_pvalue(basis: Floats, errors: Floats) -> float:
+    size = basis.shape[1]
+    values = size * np.einsum("jm,jm->m", basis, basis)
     least = bar(values[0], TOLERANCE + np.linalg.norm(errors), False)
-    return int(np.count_nonzero(values >= least)) / reference.size, None
+    return int(np.count_nonzero(values >= least)) / size
 
 
 def _no_effect(sample: Sample) -> Floats:

@@ -17,7 +17,7 @@ from srperm.inputs.sample import Sample, Variables
 from srperm.notes import InputError, Note, remedy
 from srperm.runtime.runner import Runner
 from srperm.statistics import STATISTICS
-from srperm.statistics.base import Statistic, check_one_column, informative_rows
+from srperm.statistics.base import Scores, Statistic, check_one_column, informative_rows
 from srperm.statistics.curve import Distribution
 from srperm.statistics.inversion import Rule
 
@@ -81,6 +81,9 @@ class Ratio(Statistic):
 
     def counts(self, nulls: Floats, side: int, strict: bool = False) -> Ints:
         return self._inner.counts(self._thetas(nulls), side, strict)
+
+    def scores(self, null: Floats) -> Scores | None:
+        return self._inner.scores(self._thetas(null))
 
     def reported(self, values: Floats, null: Floats, side: int) -> Floats:
         return self._inner.reported(values, self._thetas(null), side)

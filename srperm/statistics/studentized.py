@@ -13,7 +13,7 @@ from srperm.designs.sums import MAX_TABLE_ENTRIES, check_table_size, table_heigh
 from srperm.inputs.sample import Sample
 from srperm.kernels.statistic import Rounding, bar
 from srperm.runtime.runner import Runner
-from srperm.statistics.base import Statistic
+from srperm.statistics.base import Scores, Statistic
 from srperm.statistics.curve import Curve, Distribution, fixed_null
 from srperm.statistics.inversion import Rule, invert
 
@@ -75,6 +75,14 @@ class Studentized(Statistic):
     def intervals(self, rule: Rule, side: int) -> list[Interval]:
         return self.without_dust(invert(self.curve, rule, side))
 
+    def scores(self, null: Floats) -> Scores | None:
+        if self.k > 1 or self.m > 1:
+            return None
+        (a, b), at = self.curve.table[:2], self.residuals.coordinates
+        delta = at.delta(null[0])
+        size = math.hypot(at.rounding.residual_length, delta) or 1.0
+        return Scores((a - delta * b) / size, b.copy(), at.rounding.in_residual / size)
+
     def without_dust(self, intervals: list[Interval]) -> list[Interval]:
         """The set, with 0 for an end that a constant outcome's rounding alone keeps from 0."""
         if not self._has_nothing_to_explain():
@@ -110,7 +118,7 @@ class Studentized(Statistic):
         at = self.residuals.coordinates
         if self.m > 1 or at.rounding.residual_length:
             return False
-        return bool(abs(at.deltas(np.zeros((1, 1)))[0, 0]) <= at.rounding.in_residual)
+        return bool(abs(at.delta(0.0)) <= at.rounding.in_residual)
 
     def _curve_from(self, table: Floats) -> Curve:
         return Curve(table, self.k, self.residuals.coordinates)

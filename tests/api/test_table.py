@@ -127,7 +127,7 @@ def test_outcomes_with_the_same_rows_share_one_pass_for_each_term(star, monkeypa
     passes, fill = [], Shuffles.fill
     monkeypatch.setattr(Shuffles, "fill", lambda *given: passes.append(given[3]) or fill(*given))
     srperm.table("c(math, read, math_next) ~ arm + age | school", star.dropna(), **OPTIONS)
-    assert passes == [2, 1] * 2  # The tests and sets, and then the omnibus test's scores.
+    assert passes == [2, 2]  # For each arm, one serves the tests, the sets and the omnibus test.
 
 
 def test_an_outcome_that_cannot_be_tested_has_a_note_and_the_rest_stand(star):

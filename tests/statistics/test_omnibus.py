@@ -4,14 +4,16 @@ import itertools
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import srperm
 from srperm.designs import choose_design
 from srperm.inputs.assembly import build_sample
 from srperm.options import read_options
 from srperm.statistics.omnibus import omnibus
 from tests import naive_experiments as naive
-from tests.helpers import tied_design, tied_outcome
+from tests.helpers import quiet, tied_design, tied_outcome
 from tests.trials import columns, small_trial
 
 
@@ -108,3 +110,40 @@ def test_there_is_no_test_once_the_rank_reaches_the_members_and_more_of_them_giv
     pvalue, note = run(Y, x, {"n_permutations": 20})
     assert math.isnan(pvalue) and "raise n_permutations" in note
     assert run(Y + np.outer(x, np.full(20, 2)), x, {"n_permutations": 500}) == (1 / 500, None)
+
+
+def in_a_table(Y, x, strata, **options):
+    """A table's test, which reuses the scores of its cells."""
+    data = pd.DataFrame(Y).add_prefix("y")
+    formula = f"c({', '.join(data)}) ~ x | s"
+    found = srperm.table(formula, data.assign(x=x, s=strata), treatment="x", rng=1, **options)
+    return found.omnibus["x"]
+
+
+@quiet
+@pytest.mark.parametrize("options", [{}, {"effect": "ratio"}, {"statistic": "unstudentized"}])
+@pytest.mark.parametrize("n_outcomes", [1, 3, 7, 8, 9])
+def test_a_tables_test_equals_the_oracle_up_to_and_past_the_full_rank(n_outcomes, options):
+    Y = np.random.default_rng(n_outcomes).integers(1, 5, (10, n_outcomes)) / 10
+    x, strata = np.arange(10) % 2, np.arange(10) // 5
+    expected = oracle(Y, x[:, np.newaxis], strata)
+    assert math.isnan(expected) == (n_outcomes >= 8)
+    assert in_a_table(Y, x, strata, **options) == pytest.approx(expected, nan_ok=True)
+
+
+@quiet
+@pytest.mark.parametrize("seed", range(8))
+def test_in_a_table_too_constant_and_redundant_outcomes_change_nothing(seed):
+    rng = np.random.default_rng(seed)
+    (a, b), x, strata = rng.integers(0, 4, (2, 12)) / 10, np.arange(12) % 2, np.arange(12) // 6
+    dressed = [np.full(12, 0.1), 1e6 + a, 1e-150 * b, a - 3 * b, (a + 0.7) - a, 0.3 * strata]
+    for more in ([], [0.3 * x]):  # X itself is the column that shows the rank to be short of full.
+        expected = oracle(np.column_stack([a, b, *more]), x[:, np.newaxis], strata)
+        assert in_a_table(np.column_stack(dressed + more), x, strata) == pytest.approx(expected)
+
+
+@quiet
+def test_a_table_has_no_test_at_full_rank_even_if_two_outcomes_nearly_coincide():
+    Y = np.random.default_rng(9).normal(size=(10, 8))
+    Y[:, 7] = Y[:, 0] + 1e-10 * Y[:, 7]
+    assert math.isnan(in_a_table(Y, np.arange(10) % 2, np.arange(10) // 5))
