@@ -33,6 +33,11 @@ class Groups(NamedTuple):
         """The total of `values` in each group."""
         return np.bincount(self.codes, values, self.count).astype(np.float64, copy=False)
 
+    def subtract(self, values: Floats, amounts: Floats) -> None:
+        """Take each group's amount from its `values`, in place."""
+        for piece in pieces(values.size):
+            values[piece] -= amounts.take(self.codes[piece])
+
     def first_rows(self) -> Ints:
         """The first row of each group, which is where its code first exceeds all before it."""
         record = np.maximum.accumulate(self.codes)

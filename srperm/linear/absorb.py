@@ -42,7 +42,7 @@ class FixedEffects:
 
     def shift(self, values: Floats) -> None:
         """Subtract each main group's first value in place, which loses no digits to an offset."""
-        values -= values[self._firsts][self.main.codes]
+        self.main.subtract(values, values[self._firsts])
 
     def remove(self, values: Floats) -> None:
         """Replace `values` by their residuals."""
@@ -52,7 +52,7 @@ class FixedEffects:
                 weighted = values if self.weights is None else values * self.weights
                 effects = self._solve(np.concatenate([f.sums(weighted) for f in self.others]))
                 for factor, offset in zip(self.others, self._offsets, strict=False):
-                    values -= effects[offset:].take(factor.codes)
+                    factor.subtract(values, effects[offset:])
         if self.others:
             self._demean(values)
 
@@ -95,7 +95,7 @@ class FixedEffects:
 
     def _demean(self, values: Floats) -> None:
         weighted = values if self.weights is None else values * self.weights
-        values -= (self.main.sums(weighted) * self._shares).take(self.main.codes)
+        self.main.subtract(values, self.main.sums(weighted) * self._shares)
 
     def _others_basis(self, rows: Ints) -> Floats:
         dummies = sum(

@@ -8,9 +8,10 @@ import numpy as np
 from srperm.arrays import Floats
 from srperm.designs.stratified.moderation import with_derived
 from srperm.inputs.groups import Groups
-from srperm.inputs.sample import Covariates, Focus, Moderation, Sample, TreatmentTerm, Variables
+from srperm.inputs.sample import Focus, Moderation, Sample, TreatmentTerm, Variables
+from srperm.linear.absorb import FixedEffects
 from srperm.linear.algebra import length
-from srperm.linear.regression import Adjustment
+from srperm.linear.regression import decompose
 from srperm.notes import InputError
 from srperm.options import Options
 
@@ -32,9 +33,13 @@ def residualize(
         return None
     if any(arms[j] not in [arms[i] for i in plain] for j in others):
         return None
-    cells = sample.strata.split_by(sample.x.values[[*chosen, *plain]])
-    everywhere = replace(sample, observed=None)
-    residuals = np.array([_residual(everywhere, j, plain, sample.strata) for j in chosen])
+    # Rows that were assigned alike are fitted as one, so rounding cannot set them apart.
+    cells = sample.strata.split_by(sample.x.values[j] for j in (*chosen, *plain))
+    firsts, weights = cells.first_rows(), replace(sample, observed=None).regression_weights
+    strata = Groups(sample.strata.codes[firsts], sample.strata.count)
+    totals = cells.sizes().astype(float) if weights is None else cells.sums(weights)
+    x = sample.x.values[:, firsts]
+    residuals = np.array([_residual(x, j, plain, strata, totals) for j in chosen])
     if not residuals.any(axis=1).all():
         return None
     names = tuple(sample.x.names[j] for j in others)
@@ -45,8 +50,7 @@ def residualize(
             "test one arm against one other, or leave {--estimand} out.",
             estimand="ate", terms=names,
         )  # fmt: skip
-    # Rounding must not set apart rows that were assigned alike.
-    residuals = residuals[:, cells.first_rows()][:, cells.codes]
+    residuals = residuals.take(cells.codes, axis=1)
     permuted = Variables(tuple(f"the residual of {sample.x.names[j]}" for j in chosen), residuals)
     tested = replace(
         sample,
@@ -67,17 +71,14 @@ def information_kept(sample: Sample, j: int, held: Groups) -> float:
     if kept > MOST_LOST * whole:
         return float(kept / whole)
     others = [i for i in range(len(sample.x)) if i != j]
-    plain = replace(sample, weights=None, observed=None)
-    used = length(_residual(plain, j, others, sample.strata))
-    return (length(_residual(plain, j, [], held)) / used) ** 2 if used else 1.0
+    used = length(_residual(sample.x.values, j, others, sample.strata))
+    return (length(_residual(sample.x.values, j, [], held)) / used) ** 2 if used else 1.0
 
 
-def _residual(sample: Sample, j: int, on: Sequence[int], strata: Groups) -> Floats:
-    """Column j of X less its weighted fit on the strata and other columns; 0 if nothing is left."""
-    columns = {str(i): sample.x.values[i] for i in on}
-    bare = with_derived(replace(sample, covariates=Covariates()), columns)
-    values, scale, error = Adjustment(bare, (strata,)).residual(sample.x.values[j])
-    weights = sample.regression_weights
-    if length(values) <= 4 * error:
-        return np.zeros(values.size)
-    return values * scale / (1.0 if weights is None else weights)
+def _residual(
+    x: Floats, j: int, on: Sequence[int], strata: Groups, weights: Floats | None = None
+) -> Floats:
+    """Column j of `x` less its fit on the strata and other columns; 0 if nothing is left."""
+    effects = FixedEffects((strata,), x.shape[1], weights)
+    basis, factor, _ = decompose(x[[*on, j]], effects)
+    return basis[-1] * factor[-1, -1] / (1.0 if effects.roots is None else effects.roots)
