@@ -42,7 +42,7 @@ class PartialCorrelation(CountedMethod):
         permuted, basis = centre_permuted(units, partialled, regression.errors[-2:-1])
         residuals = plain_residuals(units, permuted, basis, y, regression.errors[-1])
         prepared = Prepared(residuals, residuals.coordinates.centre, ())
-        self.count(Studentized(prepared, choose_sampler(permuted, options), options.runner))
+        self.count(Studentized(prepared, choose_sampler(permuted, options, sample), options.runner))
         self.resampled = f"residuals on the controls, permuted among all {sample.n_obs:,} rows"
 
 

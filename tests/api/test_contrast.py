@@ -243,3 +243,17 @@ def test_what_a_contrast_holds_fixed_is_said_in_the_formulas_own_terms():
         fit = srperm.from_formula(formula, star, treatment="arm", contrast=contrast, rng=0)
         line = " ".join(str(fit.summary()).partition("Held fixed")[2].split("Uninf")[0].split())
         assert held in line and "(" not in line
+
+
+@quiet
+def test_only_tests_that_were_released_keep_to_the_shuffle_where_pools_are_quicker(trial):
+    data = pd.concat([trial] * 30, ignore_index=True)
+    options = {"treatment": ["t1", "t2"], "rng": 1}
+
+    def sampler(formula="y ~ t1 + t2 | s", **more):
+        return srperm.from_formula(formula, data, **options | more).sampler
+
+    assert sampler(test="t1") == sampler(contrast="t1 - t2") == "shuffle"
+    assert sampler("y ~ t1 | s", treatment="t1", others="estimate") == "shuffle"
+    assert sampler("y ~ t1 * age | s", treatment="t1", test="t1:age") == "shuffle"
+    assert "shuffle" not in (sampler(test="t1", others="estimate"), sampler(contrast="t1 + t2"))

@@ -14,19 +14,18 @@ from srperm.designs.stratified.pooled.sharing import Circles
 from srperm.designs.stratified.pooled.sizes import setting_up
 from srperm.designs.stratified.shuffle_job import count_entries
 from srperm.designs.stratified.shuffles import Shuffles, WithinStrata
+from srperm.inputs.sample import Sample
 from srperm.options import Options
 
 # Up to this many rows times members, "auto" shuffles, so that published seeds still hold.
 ALWAYS_SHUFFLED = 2**29
 
 
-def choose_sampler(permuted: Permuted, options: Options, n_rows: int | None = None) -> WithinStrata:
+def choose_sampler(permuted: Permuted, options: Options, sample: Sample) -> WithinStrata:
     """The sampler that `options` name, or the quickest one. What can be enumerated always is."""
     size, asked = options.n_permutations, options.sampler
     shuffles = Shuffles(permuted, size, options.seed)
-    is_small = (n_rows or permuted.layout.n_units) * size <= ALWAYS_SHUFFLED
-    # Only the studentized statistic has released draws to keep.
-    is_released = asked == "auto" and is_small and options.statistic == "studentized"
+    is_released = asked == "auto" and _has_released_draws(sample, options)
     if asked == "shuffle" or shuffles.exhaustive or is_released:
         return shuffles
     if asked != "pooled" and (shared := _share(permuted, size, options.seed, asked == "shared")):
@@ -37,6 +36,13 @@ def choose_sampler(permuted: Permuted, options: Options, n_rows: int | None = No
     if asked == "pooled":
         return Pooled(permuted, plan, ~is_pooled, size, options.seed)
     return shuffles
+
+
+def _has_released_draws(sample: Sample, options: Options) -> bool:
+    """Whether version 0.1.0 ran this test, and shuffled."""
+    is_estimated = sample.focus.plugged and (options.contrast or options.others == "estimate")
+    is_small = sample.n_obs * options.n_permutations <= ALWAYS_SHUFFLED
+    return is_small and options.statistic == "studentized" and not is_estimated
 
 
 def _pool(permuted: Permuted, size: int) -> tuple[PoolPlan, Bools]:

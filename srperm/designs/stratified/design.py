@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from srperm.arrays import Floats
+from srperm.arrays import Floats, subtract_by_run
 from srperm.designs.base import Design, Fact, Grounds, Prepared
 from srperm.designs.residuals import (
     AdjustedScoring,
@@ -55,7 +55,7 @@ class Stratified(Design):
             self.permuted, self._basis = centre_permuted(self.units, sample.x)
         else:
             self.permuted = centre_assigned(self.units, sample.assigned, sample.moderation.sources)
-        self.reference = choose_sampler(self.permuted, options, sample.n_obs)
+        self.reference = choose_sampler(self.permuted, options, sample)
         self.x_error = self.permuted.error
 
         layout = self.units.layout
@@ -103,9 +103,11 @@ class Stratified(Design):
     def _centred_totals(self, values: Floats) -> Floats:
         """A stratum's mean of h·e adds nothing to a score, so it must not add to its variance."""
         totals, layout, weights = self.units.totals(values), self.units.layout, self.units.weights
-        weights = np.ones(totals.size) if weights is None else weights
-        firsts = layout.starts[:-1]
-        means = np.add.reduceat(totals, firsts) / np.add.reduceat(weights, firsts)
+        sums = np.add.reduceat(totals, layout.starts[:-1])
+        if weights is None:
+            subtract_by_run(totals, sums / layout.sizes, layout.starts)
+            return totals
+        means = sums / np.add.reduceat(weights, layout.starts[:-1])
         return totals - weights * means.repeat(layout.sizes)
 
     def prepare(self, sample: Sample) -> Prepared:
