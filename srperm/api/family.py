@@ -26,7 +26,7 @@ from srperm.reports.cell import Cell
 from srperm.statistics.base import Scores
 from srperm.statistics.curve import Distribution
 from srperm.statistics.multiplicity import sharpened_qvalues, step_down
-from srperm.statistics.omnibus import omnibus
+from srperm.statistics.omnibus import at_no_effect, omnibus
 from srperm.types import Alternative
 
 
@@ -71,6 +71,7 @@ class Family:
         self._term, self._outcomes, self._dataset, self._filler = term, outcomes, dataset, filler
         self._options = outcomes[0].assignment.model.options
         self._side = SIDES[filler.alternative]
+        self._known_side = 1 if self._side == EQUAL_TAILS else self._side
         self._fitted: dict[int, tuple[Design, Sample]] = {}
         self._known: dict[int, Distribution] = {}  # At no effect, if there is room for them.
         self._scores: dict[int, Scores] = {}  # Likewise.
@@ -126,9 +127,8 @@ class Family:
                 self.cells[j] = filler.fill(self.cells[j], samples[j], options, Fit(method))
                 self._fitted[j] = design, method.sample
                 if self.cells[j].is_tested and filler.is_small(design.reference.size):
-                    side = 1 if self._side == EQUAL_TAILS else self._side
                     null = np.array([options.no_effect])
-                    self._known[j] = method.statistic.at(null, side)
+                    self._known[j] = method.statistic.at(null, self._known_side)
                     if scores := method.statistic.scores(null):
                         self._scores[j] = scores
 
@@ -146,6 +146,8 @@ class Family:
         else:
             samples = self._on_all_rows(tested)
             design = choose_design(samples[0], options)
+            if design.reference.k == 1 and self._filler.is_small(design.reference.size):
+                known, scores = at_no_effect(design, samples, options, self._known_side)
         self.omnibus, self.why_no_omnibus = omnibus(design, samples, options, scores)
         if len(tested) == 1:
             return 0.0

@@ -19,10 +19,10 @@ from srperm.statistics.inversion import Rule
 
 
 class Scores(NamedTuple):
-    """Every member's Σ x̃e, for two e of length 1."""
+    """Every member's Σ x̃e, for two rows of e."""
 
-    own: Floats  # The residual under a null,
-    slope: Floats  # and the column that the null multiplies.
+    own: Floats  # For the residual under a null, at length 1.
+    other: Floats  # For any column but the outcome.
     error: float  # The length of the residual's rounding error.
 
 

@@ -16,6 +16,7 @@ from srperm.notes import Note, remedy
 from srperm.options import Options
 from srperm.statistics import STATISTICS
 from srperm.statistics.base import Scores, Statistic
+from srperm.statistics.curve import Distribution, fixed_null
 
 _ARITHMETIC = 1e-13  # A bound on what summing and decomposing add to the error of a unit vector.
 _MAX_SCORES = MAX_TABLE_ENTRIES // 4  # Their decomposition takes several copies.
@@ -38,7 +39,7 @@ def omnibus(
         own = np.array([scores.own for scores in known]) / math.sqrt(reference.size)
         basis, errors = _basis(own, np.array([scores.error + design.x_error for scores in known]))
         # Here the sums' rounding is magnified along with the data's, and must not pass for room.
-        if not _spans(basis, known[0].slope[np.newaxis].copy(), 4 * errors.sum()):
+        if not _spans(basis, known[0].other[np.newaxis].copy(), 4 * errors.sum()):
             return _leverage_pvalue(basis, errors), None
     parts = [kind.null_scores(design, sample, _no_effect(sample)) for sample in samples]
     errors = np.array([rounding.in_residual for _, own in parts for rounding in own])
@@ -61,6 +62,24 @@ def omnibus(
     if _spans(basis, stranger):
         return math.nan, _too_many(len(basis), design, len(basis) >= reference.size)
     return _leverage_pvalue(basis, errors), None
+
+
+def at_no_effect(
+    design: Design, samples: Sequence[Sample], options: Options, side: int
+) -> tuple[list[Distribution], list[Scores]]:
+    """What the step-down and `omnibus` need, from one pass, for one tested column."""
+    reference, kind = design.reference, STATISTICS[options.statistic]
+    parts = [kind.null_scores(design, sample, _no_effect(sample)) for sample in samples]
+    e = np.concatenate([*(e for e, _ in parts), _any_outcome(design, samples[:1])])
+    batches = reference.batches(len(e), 1)
+    *tables, other = np.concatenate([reference.tabulate(e[b], options.runner, 1) for b in batches])
+    distributions, scores = [], []
+    for table, (_, (rounding,)) in zip(tables, parts, strict=True):
+        if not kind.is_studentized:
+            table[1] = 1.0
+        distributions.append(fixed_null(table, 1, rounding, side))
+        scores.append(Scores(table[0], other[0], rounding.in_residual))
+    return distributions, scores
 
 
 def _spans(basis: Floats, rows: Floats, error: float = 0.0) -> bool:

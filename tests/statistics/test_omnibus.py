@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import srperm
+from srperm.api import cells
 from srperm.designs import choose_design
 from srperm.inputs.assembly import build_sample
 from srperm.options import read_options
@@ -147,3 +148,20 @@ def test_a_table_has_no_test_at_full_rank_even_if_two_outcomes_nearly_coincide()
     Y = np.random.default_rng(9).normal(size=(10, 8))
     Y[:, 7] = Y[:, 0] + 1e-10 * Y[:, 7]
     assert math.isnan(in_a_table(Y, np.arange(10) % 2, np.arange(10) // 5))
+
+
+@quiet
+@pytest.mark.parametrize("alternative", ["two-sided", "less", "equal-tailed"])
+@pytest.mark.parametrize("statistic", ["studentized", "unstudentized", "rank"])
+def test_outcomes_with_gaps_share_one_pass_with_the_step_down(statistic, alternative, monkeypatch):
+    data, _ = small_trial(3, clusters=False, weights=False)
+    data.loc[[0, 4], "y"] = data.loc[2, "age"] = np.nan
+    options = {"treatment": "t", "statistic": statistic, "alternative": alternative, "rng": 1}
+    shared = srperm.table("c(y, age) ~ t | s", data, **options)
+    if statistic != "rank":
+        Y, (t, s) = data[["y", "age"]].to_numpy(), columns(data, "t", "s")
+        assert shared.omnibus["t"] == pytest.approx(oracle(Y, t, s))
+    monkeypatch.setattr(cells, "_KEPT_STATISTICS", 0)
+    apart = srperm.table("c(y, age) ~ t | s", data, **options)
+    assert shared.omnibus == apart.omnibus
+    assert shared.tidy()["pvalue_wy"].tolist() == apart.tidy()["pvalue_wy"].tolist()
