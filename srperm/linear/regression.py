@@ -132,6 +132,9 @@ class Residual(NamedTuple):
     error: float  # A bound on the length of its rounding error.
 
 
+_Projection = tuple[Floats, float, float, Floats]
+
+
 class Adjustment:
     """The regression on a sample's covariates and on `factors`. Collinear ones change nothing."""
 
@@ -145,10 +148,13 @@ class Adjustment:
         self._basis, self._factor, errors = decompose(columns, self._effects)
         sizes = self._factor.diagonal()
         self._errors = np.divide(errors, sizes, out=np.zeros(len(sizes)), where=sizes > 0)
+        self._checked: tuple[Floats, _Projection] | None = None  # It is usually asked for next.
 
     def residual(self, column: Floats) -> Residual:
         """The weighted residual, which is 0 in a row that is not observed."""
-        values, scale, error, _ = self._project(column)
+        checked, self._checked = self._checked, None
+        found = checked[1] if checked and np.array_equal(checked[0], column) else None
+        values, scale, error, _ = found or self._project(column)
         if self._effects.roots is not None:
             values *= self._effects.roots
         return Residual(values, scale, error)
@@ -156,7 +162,8 @@ class Adjustment:
     def refuse_explained(self, columns: Variables) -> None:
         """Refuse a column that varies beside the fixed effects, but not beside the covariates."""
         for name, column in zip(columns.names, columns.values, strict=True):
-            values, _, error, overlaps = self._project(column)
+            values, _, error, overlaps = found = self._project(column)
+            self._checked = self._checked or (column, found)
             if length(values) > 4 * error or self._spread(column) <= 4 * error:
                 continue
             kept = np.flatnonzero(self._factor.diagonal())
@@ -171,7 +178,7 @@ class Adjustment:
                 "not identified; leave out any covariate that is built from the treatment."
             )
 
-    def _project(self, column: Floats) -> tuple[Floats, float, float, Floats]:
+    def _project(self, column: Floats) -> _Projection:
         """The residual times the weights' roots; its scale, error and part on each basis row."""
         values = column.copy()
         scale, error = absorb(values, self._effects)

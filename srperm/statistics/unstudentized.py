@@ -31,12 +31,16 @@ class Unstudentized(Studentized):
     def of(cls, design: Design, sample: Sample, runner: Runner) -> Self:
         check_one_column(sample, "statistic", "unstudentized", takes_moderators=True)
         self = super().of(design, sample, runner)
-        if self.residuals.e.size:
+        if not self.residuals.e.size:
+            return self
+        if sample.endog is None:  # The slope column is X, at length 1.
+            own = _observed_score(design, self.residuals.e[1:]) or 1.0
+        else:
             scoring = design.scoring(sample)
             slope = np.empty((1, scoring.width))
-            scale = scoring.write(sample.coefficients.values, slope).scales[0]
-            r_length = scale * length(slope[0]) / self.residuals.coordinates.to_delta[0, 0]
-            self._unit = r_length / own_score(design, scoring, sample)
+            scale = scoring.write(sample.endog.values, slope).scales[0]
+            own = own_score(design, scoring, sample) / (scale * length(slope[0]))
+        self._unit = 1 / (own * self.residuals.coordinates.to_delta[0, 0])
         return self
 
     def reported(self, values: Floats, null: Floats, side: int) -> Floats:
@@ -53,8 +57,12 @@ def own_score(design: Design, scoring: Scoring, sample: Sample) -> float:
     """The observed score of X itself. Divided by it, a column's score is X's coefficient in it."""
     e = np.empty((1, scoring.width))
     scale = scoring.write(sample.x.values, e).scales[0]
-    score = design.reference.observed_alone().tabulate(e, Runner(progress=False))[0, 0, 0]
-    return float(abs(score) * scale) or 1.0
+    return float(_observed_score(design, e) * scale) or 1.0
+
+
+def _observed_score(design: Design, e: Floats) -> float:
+    alone = design.reference.observed_alone()
+    return abs(float(alone.tabulate(e, Runner(progress=False))[0, 0, 0]))
 
 
 def as_scores(squares: Floats, side: int) -> Floats:
