@@ -36,7 +36,7 @@ def dominated(data: Data) -> Data:
 def designs() -> dict[str, Data]:
     """Each is large enough that all of its strata share pools."""
     tens = blocks((400, 10, 5))
-    shapes = blocks(*[(150, m, t) for m in range(2, 29) for t in range(1, m // 2 + 1)][:200])
+    shapes = blocks(*[(150, m, t) for m in range(2, 30) for t in range(1, m // 2 + 1)][:200])
     return {
         "pairs": blocks((2000, 2, 1)),
         "blocks of 4, one treated": blocks((1000, 4, 1)),
@@ -44,8 +44,8 @@ def designs() -> dict[str, Data]:
         "a rare outcome": tens | {"y": tens["y"] > 2.6},
         "an outlier of 1e8": tens | {"y": tens["y"] + 1e8 * (np.arange(4000) == 0)},
         "one block holds most of the variance": dominated(tens),
-        "196 shapes": shapes,
-        "196 shapes, and one such block": dominated(shapes),
+        "200 shapes": shapes,
+        "200 shapes, and one such block": dominated(shapes),
     }
 
 
