@@ -1,7 +1,7 @@
 """One test of no effect on any of several outcomes (Hansen and Bowers 2008; Young 2019)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +10,7 @@ from srperm.arrays import Floats
 from srperm.designs.base import Design
 from srperm.designs.sums import MAX_TABLE_ENTRIES
 from srperm.inputs.sample import Sample, Variables
-from srperm.kernels.statistic import TOLERANCE, bar
+from srperm.kernels.statistic import TOLERANCE, Rounding, bar
 from srperm.linear.algebra import ROUNDING, length, orthonormalise, project_out
 from srperm.notes import Note, remedy
 from srperm.options import Options
@@ -34,16 +34,15 @@ def omnibus(
 
     If every outcome's scores are `known`, they nearly always spare a pass over the members.
     """
-    reference, kind = design.reference, STATISTICS[options.statistic]
+    reference = design.reference
     if known:
         own = np.array([scores.own for scores in known]) / math.sqrt(reference.size)
         basis, errors = _basis(own, np.array([scores.error + design.x_error for scores in known]))
         # Here the sums' rounding is magnified along with the data's, and must not pass for room.
         if not _spans(basis, known[0].other[np.newaxis].copy(), 4 * errors.sum()):
             return _leverage_pvalue(basis, errors), None
-    parts = [kind.null_scores(design, sample, _no_effect(sample)) for sample in samples]
-    errors = np.array([rounding.in_residual for _, own in parts for rounding in own])
-    e, errors = _basis(np.concatenate([e for e, _ in parts]), errors)
+    e, roundings = _null_rows(design, samples, options)
+    e, errors = _basis(e, np.array([rounding.in_residual for rounding in roundings]))
     if not len(e):
         return 1.0, None
     if len(e) >= reference.size:
@@ -68,14 +67,12 @@ def at_no_effect(
     design: Design, samples: Sequence[Sample], options: Options, side: int
 ) -> tuple[list[Distribution], list[Scores]]:
     """What the step-down and `omnibus` need, from one pass, for one tested column."""
-    reference, kind = design.reference, STATISTICS[options.statistic]
-    parts = [kind.null_scores(design, sample, _no_effect(sample)) for sample in samples]
-    e = np.concatenate([*(e for e, _ in parts), _any_outcome(design, samples[:1])])
-    batches = reference.batches(len(e), 1)
-    *tables, other = np.concatenate([reference.tabulate(e[b], options.runner, 1) for b in batches])
+    e, roundings = _null_rows(design, samples, options)
+    e = np.concatenate([e, _any_outcome(design, samples[:1])])
+    *tables, other = _tables(design, e, options)
     distributions, scores = [], []
-    for table, (_, (rounding,)) in zip(tables, parts, strict=True):
-        if not kind.is_studentized:
+    for table, rounding in zip(tables, roundings, strict=True):
+        if not STATISTICS[options.statistic].is_studentized:
             table[1] = 1.0
         distributions.append(fixed_null(table, 1, rounding, side))
         scores.append(Scores(table[0], other[0], rounding.in_residual))
@@ -95,6 +92,21 @@ def _leverage_pvalue(basis: Floats, errors: Floats) -> float:
     values = size * np.einsum("jm,jm->m", basis, basis)
     least = bar(values[0], TOLERANCE + np.linalg.norm(errors), False)
     return int(np.count_nonzero(values >= least)) / size
+
+
+def _null_rows(
+    design: Design, samples: Sequence[Sample], options: Options
+) -> tuple[Floats, list[Rounding]]:
+    """Each outcome's row of e at no effect, and its rounding."""
+    kind = STATISTICS[options.statistic]
+    parts = [kind.null_scores(design, sample, _no_effect(sample)) for sample in samples]
+    return np.concatenate([e for e, _ in parts]), [each for _, own in parts for each in own]
+
+
+def _tables(design: Design, e: Floats, options: Options) -> Iterator[Floats]:
+    """The table of each row of `e`, a pass at a time."""
+    for batch in design.reference.batches(len(e), 1):
+        yield from design.reference.tabulate(e[batch], options.runner, width=1)
 
 
 def _no_effect(sample: Sample) -> Floats:
@@ -135,8 +147,8 @@ def _scores(design: Design, e: Floats, options: Options) -> Floats:
     """Every member's k scores for each row of `e`, scaled so that a typical row has length 1."""
     reference, k = design.reference, design.reference.k
     scores = np.empty((len(e), k, reference.size))
-    for batch in reference.batches(len(e), 1):
-        scores[batch] = reference.tabulate(e[batch], options.runner, width=1)[:, :k]
+    for j, table in enumerate(_tables(design, e, options)):
+        scores[j] = table[:k]
     scores /= math.sqrt(reference.size)
     return scores.reshape(-1, reference.size)
 

@@ -11,7 +11,7 @@ from srperm.designs.residuals import Scoring
 from srperm.inputs.sample import Sample
 from srperm.linear.algebra import length
 from srperm.runtime.runner import Runner
-from srperm.statistics.base import check_one_column
+from srperm.statistics.base import check_one_column, signed_root
 from srperm.statistics.curve import Curve
 from srperm.statistics.studentized import Studentized
 
@@ -67,4 +67,4 @@ def _observed_score(design: Design, e: Floats) -> float:
 
 def as_scores(squares: Floats, side: int) -> Floats:
     """The scores behind a distribution's values: their sizes, or if one-sided with their signs."""
-    return np.sign(squares) * np.sqrt(np.abs(squares)) * (side or 1)
+    return signed_root(squares, side or 1)

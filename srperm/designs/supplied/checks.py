@@ -48,7 +48,7 @@ class Drawn(Lottery):
 
     def centre(self, values: Floats) -> None:
         homes = self._homes
-        values -= (homes.sums(values) / np.maximum(homes.sizes(), 1))[homes.codes]
+        homes.subtract(values, homes.sums(values) / np.maximum(homes.sizes(), 1))
 
     def observed_variance(self, source: int, values: Floats) -> float:
         return float(((self.x[source] * values) ** 2).sum())
