@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from srperm.arrays import Array, Floats, Ints, pieces, subtract_by_run
+from srperm.arrays import Array, Floats, Ints, pieces
 from srperm.designs.units import Layout
 from srperm.inputs.groups import Groups
 
@@ -164,8 +164,7 @@ class Dealing(Lottery):
         self.variances = (squares / (sizes - 1)).repeat(sizes, axis=1)
 
     def centre(self, values: Floats) -> None:
-        starts = self.layout.starts
-        subtract_by_run(values, np.add.reduceat(values, starts[:-1]) / self.layout.sizes, starts)
+        self.layout.centre(values)
 
     def observed_variance(self, source: int, values: Floats) -> float:
         squares = np.add.reduceat((self.x[source] * values) ** 2, self.layout.starts[:-1])

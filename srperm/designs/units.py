@@ -32,6 +32,10 @@ class Layout:
         """The number of units that can be permuted."""
         return int(self.starts[-1])
 
+    def centre(self, values: Floats) -> None:
+        """Take each stratum's mean from its units' `values`, in place."""
+        subtract_by_run(values, np.add.reduceat(values, self.starts[:-1]) / self.sizes, self.starts)
+
     def take(self, strata: Bools) -> "Layout":
         """The layout of some strata."""
         sizes, n_moved = self.sizes[strata], self.n_moved[strata]
@@ -81,19 +85,17 @@ class Units:
         )
 
     def _centre(self, columns: Floats, out: Floats, totals: bool) -> Centred:
-        starts, sizes = self.layout.starts[:-1], self.layout.sizes
-        weights = self.weights
+        starts, weights = self.layout.starts[:-1], self.weights
         report = Centred(np.empty(len(columns)), np.empty(len(columns)))
         for j, (column, centred) in enumerate(zip(columns, out, strict=True)):
             report.scales[j], error = self._unit_means(column, centred, totals)
             error += ROUNDING * length(centred) / math.sqrt(centred.size)
             if weights is None:
-                means = np.add.reduceat(centred, starts) / sizes
+                self.layout.centre(centred)
             else:
-                means = np.add.reduceat(centred * weights, starts) / np.add.reduceat(
-                    weights, starts
-                )
-            subtract_by_run(centred, means, self.layout.starts)
+                sums = np.add.reduceat(centred * weights, starts)
+                means = sums / np.add.reduceat(weights, starts)
+                subtract_by_run(centred, means, self.layout.starts)
             report.errors[j] = error * math.sqrt(centred.size)
             if totals and weights is not None:
                 centred *= weights

@@ -61,6 +61,15 @@ class Statistic(ABC):
         slopes, outcomes = sample.coefficients.values, sample.y.values
         return null_residuals(design.scoring(sample), slopes, outcomes, nulls, design.x_error)
 
+    @classmethod
+    def null_rows(
+        cls, design: Design, samples: Sequence[Sample], nulls: Floats
+    ) -> tuple[Floats, list[Rounding]]:
+        """The `null_scores` of several samples under the same `nulls`, one below another."""
+        parts = [cls.null_scores(design, sample, nulls) for sample in samples]
+        e = parts[0][0] if len(parts) == 1 else np.concatenate([e for e, _ in parts])
+        return e, [rounding for _, own in parts for rounding in own]
+
     @classmethod  # noqa: B027
     def tabulate(cls, outcomes: Sequence[Self]) -> None:
         """Take the sums of several outcomes now, in passes over the members that they share."""

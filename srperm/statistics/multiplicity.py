@@ -129,10 +129,8 @@ def _score(
 ) -> _Scored:
     kind, reference = STATISTICS[options.statistic], design.reference
     check_family_size(sum(len(s.y) for s in samples), reference.size, table_height(reference.k, 1))
-    parts = [kind.null_scores(design, sample, nulls) for sample in samples]
-    e = parts[0][0] if len(parts) == 1 else np.concatenate([e for e, _ in parts])
-    roundings = np.array([rounding for _, own in parts for rounding in own])
-    tolerances, floors = margins(Rounding(*roundings.T), 0.0)
+    e, roundings = kind.null_rows(design, samples, nulls)
+    tolerances, floors = margins(Rounding(*np.array(roundings).T), 0.0)
     e[tolerances >= 1] = 0.0  # What a perfect fit leaves is rounding.
     return _Scored(e, tolerances, floors, side, kind.is_studentized)
 

@@ -10,7 +10,7 @@ from srperm.arrays import Floats
 from srperm.designs.base import Design
 from srperm.designs.sums import MAX_TABLE_ENTRIES
 from srperm.inputs.sample import Sample, Variables
-from srperm.kernels.statistic import TOLERANCE, Rounding, bar
+from srperm.kernels.statistic import TOLERANCE, bar
 from srperm.linear.algebra import ROUNDING, length, orthonormalise, project_out
 from srperm.notes import Note, remedy
 from srperm.options import Options
@@ -34,14 +34,14 @@ def omnibus(
 
     If every outcome's scores are `known`, they nearly always spare a pass over the members.
     """
-    reference = design.reference
+    reference, kind = design.reference, STATISTICS[options.statistic]
     if known:
         own = np.array([scores.own for scores in known]) / math.sqrt(reference.size)
         basis, errors = _basis(own, np.array([scores.error + design.x_error for scores in known]))
         # Here the sums' rounding is magnified along with the data's, and must not pass for room.
         if not _spans(basis, known[0].other[np.newaxis].copy(), 4 * errors.sum()):
             return _leverage_pvalue(basis, errors), None
-    e, roundings = _null_rows(design, samples, options)
+    e, roundings = kind.null_rows(design, samples, _no_effect(samples[0]))
     e, errors = _basis(e, np.array([rounding.in_residual for rounding in roundings]))
     if not len(e):
         return 1.0, None
@@ -67,12 +67,13 @@ def at_no_effect(
     design: Design, samples: Sequence[Sample], options: Options, side: int
 ) -> tuple[list[Distribution], list[Scores]]:
     """What the step-down and `omnibus` need, from one pass, for one tested column."""
-    e, roundings = _null_rows(design, samples, options)
+    kind = STATISTICS[options.statistic]
+    e, roundings = kind.null_rows(design, samples, _no_effect(samples[0]))
     e = np.concatenate([e, _any_outcome(design, samples[:1])])
     *tables, other = _tables(design, e, options)
     distributions, scores = [], []
     for table, rounding in zip(tables, roundings, strict=True):
-        if not STATISTICS[options.statistic].is_studentized:
+        if not kind.is_studentized:
             table[1] = 1.0
         distributions.append(fixed_null(table, 1, rounding, side))
         scores.append(Scores(table[0], other[0], rounding.in_residual))
@@ -92,15 +93,6 @@ def _leverage_pvalue(basis: Floats, errors: Floats) -> float:
     values = size * np.einsum("jm,jm->m", basis, basis)
     least = bar(values[0], TOLERANCE + np.linalg.norm(errors), False)
     return int(np.count_nonzero(values >= least)) / size
-
-
-def _null_rows(
-    design: Design, samples: Sequence[Sample], options: Options
-) -> tuple[Floats, list[Rounding]]:
-    """Each outcome's row of e at no effect, and its rounding."""
-    kind = STATISTICS[options.statistic]
-    parts = [kind.null_scores(design, sample, _no_effect(sample)) for sample in samples]
-    return np.concatenate([e for e, _ in parts]), [each for _, own in parts for each in own]
 
 
 def _tables(design: Design, e: Floats, options: Options) -> Iterator[Floats]:

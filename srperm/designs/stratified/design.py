@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from srperm.arrays import Floats, subtract_by_run
+from srperm.arrays import Floats
 from srperm.designs.base import Design, Fact, Grounds, Prepared
 from srperm.designs.residuals import (
     AdjustedScoring,
@@ -103,11 +103,11 @@ class Stratified(Design):
     def _centred_totals(self, values: Floats) -> Floats:
         """A stratum's mean of h·e adds nothing to a score, so it must not add to its variance."""
         totals, layout, weights = self.units.totals(values), self.units.layout, self.units.weights
-        sums = np.add.reduceat(totals, layout.starts[:-1])
         if weights is None:
-            subtract_by_run(totals, sums / layout.sizes, layout.starts)
+            layout.centre(totals)
             return totals
-        means = sums / np.add.reduceat(weights, layout.starts[:-1])
+        firsts = layout.starts[:-1]
+        means = np.add.reduceat(totals, firsts) / np.add.reduceat(weights, firsts)
         return totals - weights * means.repeat(layout.sizes)
 
     def prepare(self, sample: Sample) -> Prepared:
