@@ -31,12 +31,14 @@ class Groups(NamedTuple):
 
     def sums(self, values: Array) -> Floats:
         """The total of `values` in each group."""
+        if self.count == 1:  # With one total, each of bincount's additions awaits the last.
+            return values.sum(dtype=np.float64, keepdims=True)
         return np.bincount(self.codes, values, self.count).astype(np.float64, copy=False)
 
     def subtract(self, values: Floats, amounts: Floats) -> None:
         """Take each group's amount from its `values`, in place."""
         for piece in pieces(values.size):
-            values[piece] -= amounts.take(self.codes[piece])
+            values[piece] -= amounts[0] if self.count == 1 else amounts.take(self.codes[piece])
 
     def first_rows(self) -> Ints:
         """The first row of each group, which is where its code first exceeds all before it."""
