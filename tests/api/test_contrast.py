@@ -218,6 +218,7 @@ def test_a_minus_that_removes_a_term_still_does(trial):
         ("t1 + t2", {"contrast": "t1 * t2"}, "not a sum of coefficients"),
         ("t1 + t2", {"contrast": "t1 -"}, "not a sum of coefficients"),
         ("t1 + t2", {"contrast": "t1 / 0"}, "not a sum of coefficients"),
+        ("t1 + t2", {"contrast": "1e400 * t1"}, "not a sum of coefficients"),
         ("t1 + t2", {"contrast": "t1 - t1"}, "is zero"),
         ("t1 + t2", {"contrast": "t1 - t2", "test": "t1"}, "cannot be used with test"),
         ("t1 + t2", {"contrast": "t1 + t2", "effect": "ratio"}, "one arm of a treatment"),

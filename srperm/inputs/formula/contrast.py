@@ -32,7 +32,7 @@ def read_contrast(text: str, known: Iterable[str], weigh: Callable[[str], Floats
 
     def value(node: ast.expr) -> Floats | float:
         match node:
-            case ast.Name(place):
+            case ast.Name(place) if place != "inf":  # That is a number which overflowed.
                 return weigh(tokens[int(place[1:])][0])
             case ast.Constant(float(number)):
                 return number
