@@ -44,6 +44,10 @@ def plural(count: int, noun: str, nouns: str | None = None) -> str:
 
 
 def sentence(note: str) -> str:
-    """A note with a capital, unless it may begin with the name of a column."""
-    starts_plainly = note.partition(" ")[0] in _OPENING_WORDS
+    """A note with a capital, unless it may begin with the name of a column.
+
+    A template's own words are never a user's. Of bare text, only the first word can tell.
+    """
+    starts_plainly = getattr(note, "template", "")[:1].isalpha()
+    starts_plainly |= note.partition(" ")[0] in _OPENING_WORDS
     return note[0].upper() + note[1:] if starts_plainly else note

@@ -7,6 +7,7 @@ import pytest
 import srperm
 from srperm.cli.parser import Flags
 from srperm.notes import InputError, Note, Rerun, remedy
+from srperm.words import sentence
 
 
 @pytest.mark.parametrize(
@@ -46,3 +47,8 @@ def test_warnings_and_errors_keep_their_fields_through_a_pickle(traffic):
         srperm.from_formula("cdthrte ~ copen", traffic, test="cadmn")
     error = pickle.loads(pickle.dumps(raised.value))
     assert (str(error), error.note.fields["test"]) == (str(raised.value), "cadmn")
+
+
+def test_a_sentence_gets_a_capital_unless_it_begins_with_a_users_name():
+    assert sentence(Note("kind", "fixed effects for {name}.", name="u")) == "Fixed effects for u."
+    assert sentence(Note("kind", "{name} is constant.", name="u")) == "u is constant."
