@@ -45,7 +45,8 @@ class Randomization(CountedMethod):
         self.title = design.title
         grounds = design.grounds(sample)
         grounds = grounds._replace(caveats=f"{statistic.caveat} {grounds.caveats}".strip())
-        self.guarantee = derive(grounds, statistic.average, self.notes)
+        notes = [note for note in (*sample.notes, *self.notes) if isinstance(note, Note)]
+        self.guarantee = derive(grounds, statistic.average, notes)
         self.count(statistic, now=shared is None)
 
     @classmethod

@@ -80,3 +80,17 @@ def test_what_is_wrong_with_an_excluded_row_does_not_matter(data):
 def test_bad_input_names_its_cause(data, subset, message):
     with pytest.raises(ValueError, match=message):
         srperm.from_formula("y ~ t", data, subset=subset)
+
+
+def test_a_mask_is_refused_in_one_line(data):
+    with pytest.raises(TypeError, match=r"a condition in text.*not Series\.$"):
+        srperm.from_formula("y ~ t", data, subset=data["adult"])
+
+
+@pytest.mark.parametrize("subset", [None, "y > 0"])
+def test_the_guarantee_states_its_condition_on_a_subset(data, subset):
+    options = {"treatment": "t", "subset": subset, "n_permutations": 99, "rng": 1}
+    summary = srperm.from_formula("y ~ t", data, **options).summary()
+    table = srperm.table("c(y, age) ~ t", data, **options)
+    for text in (summary.guarantee, table.to_markdown(), table.to_csv()):
+        assert ("subset must not rest on anything" in text) == bool(subset)

@@ -16,8 +16,7 @@ from srperm.inputs.formula.grammar import parse_parts
 from srperm.inputs.formula.tree import Call, Node, columns_of
 from srperm.inputs.formula.values import Numbers, Source
 from srperm.inputs.formula.variables import Evaluator
-from srperm.notes import InputError
-from srperm.words import plural
+from srperm.notes import InputError, Note
 
 
 class Dataset:
@@ -37,8 +36,8 @@ class Dataset:
         notes: list[str] = []
         self.selected = rows = _meeting(subset, whole.table, notes)
         self.n_excluded = self.n_rows - int(np.count_nonzero(rows))
-        left_out = plural(self.n_excluded, "row is", "rows are")
-        notes.append(f"only rows with {subset} are used; {left_out} left out.")
+        template = "only rows with {condition} are used; {count:#row is/rows are} left out."
+        notes.append(Note("subset", template, condition=subset, count=self.n_excluded))
         self.evaluator = Evaluator(whole.table.select(lambda c: _take(c, rows), rows, notes))
         self.columns = {
             key: value
@@ -59,7 +58,9 @@ class Dataset:
 def parse_condition(subset: str) -> Node:
     """The expression of a subset. In it a bar is "or"."""
     if not isinstance(subset, str):
-        raise TypeError(f"subset must be a condition such as 'age >= 18', not {subset!r:.60}.")
+        raise TypeError(
+            f"subset must be a condition in text, such as 'age >= 18', not {type(subset).__name__}."
+        )
     try:
         match parse_parts(f"I({subset})"):
             case [[Call("I", (node,), ())]] if columns_of(node):
