@@ -75,6 +75,18 @@ def test_weights_that_follow_the_strata_and_a_survey_void_it():
     assert right.guarantee == "exact" and 0.4 in right.confidence_set()
 
 
+def test_sampling_weights_that_differ_by_arm_can_be_kept_by_the_remedy():
+    rng = np.random.default_rng(2)
+    data = dealt(rng, (2000, 2000))
+    data["y"] = data["z"] + 0.4 * data["t"]
+    data["w"] = np.where(data["t"] & (data["y"] < 0), 4, 1)  # Low outcomes are undersampled.
+    data = data[rng.random(len(data)) < 1 / data["w"]]
+    with pytest.warns(srperm.InferenceWarning, match="sampling weights, use method='half-sample'"):
+        assert fit("y ~ t", data, weights="w").guarantee == "none"
+    assert 0.4 in silent("y ~ t", data, weights="w", method="half-sample").confidence_set()
+    assert 0.4 not in fit("y ~ t", data).confidence_set()
+
+
 @quiet
 def test_the_average_effect_in_pairs_of_unequal_clusters_is_consistent():
     rng = np.random.default_rng(3)

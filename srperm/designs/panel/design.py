@@ -13,7 +13,7 @@ from srperm.designs.panel.paths import read_paths, sort_paths
 from srperm.designs.panel.plot import plot_paths
 from srperm.designs.panel.reference import PathShuffles
 from srperm.designs.residuals import AdjustedScoring, Scoring
-from srperm.designs.weights import has_inverse_probability_weights, moving_weights
+from srperm.designs.weights import FIXED_WEIGHTS, has_inverse_probability_weights, moving_weights
 from srperm.figures import Axes
 from srperm.inputs.groups import Groups, one_group
 from srperm.inputs.sample import Sample, TreatmentTerm
@@ -143,7 +143,7 @@ class Panel(Design):
             f"treatment does not affect {fixed}which rows are missing."
         )
         if sample.weights is not None:
-            sharp += " The weights must not depend on the treatment."
+            sharp += f" {FIXED_WEIGHTS}"
         is_even, average, caveats = self._is_even(sample), None, [self._caveat_if_few()]
         if is_even and sample.endog is None and self._is_one_contrast():
             average = ", if many clusters follow each path, and only treated periods are affected"

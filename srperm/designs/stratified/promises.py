@@ -32,10 +32,9 @@ def grounds(sample: Sample, units: Units, options: Options) -> Grounds:
     caveats = " ".join(
         [FIXED_COVARIATES] * bool(sample.covariates.names) + [FIXED_WEIGHTS] * is_weighted
     )
-    if plugged := sample.focus.plugged:
+    if sample.focus.plugged:
         assert sample.moderation is not None
-        text = f"Valid in large samples only, if {randomized}: estimates stand in for "
-        text += f"{', '.join(plugged)}."
+        text = f"Valid in large samples only, if {randomized}: estimates stand in for other terms."
         if np.ptp(sample.moderation.multipliers, axis=1).any():
             text += " It rejects too often with a skewed moderator and strong heteroskedasticity."
         if _inflation(units) > _MOST_INFLATION:
@@ -68,7 +67,8 @@ def check_weights(sample: Sample, strata: Groups, units: Units) -> Note | None:
     if len(sample.assigned) == 1 and np.unique(sample.assigned.values).size == 2:
         how = " and pass {estimand=}, which is exact for that average"
     how = f"if they undo unequal chances of treatment, leave out the part that does{how}"
-    return moving_weights(sample, "", remedy(how, estimand="ate"))
+    how += "; if they must stay, as with sampling weights, use {method=}, which permutes nothing"
+    return moving_weights(sample, "", remedy(how, estimand="ate", method="half-sample"))
 
 
 def imbalance(sample: Sample, units: Units, options: Options) -> tuple[Note, ...]:
