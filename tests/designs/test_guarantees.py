@@ -204,3 +204,10 @@ def test_a_draw_with_a_value_that_the_treatment_lacks_is_refused():
     labels[5, 7] = "drugs"
     with pytest.raises(ValueError, match="'drugs' at position 5, which cannot be coded"):
         fit("y ~ t", data.assign(t=np.where(data["t"], "drug", "placebo")), assignments=labels)
+
+
+def test_estimated_arms_in_small_strata_share_one_guarantee_with_its_caveat():
+    data = dealt(np.random.default_rng(0), *[(2, 1, 1)] * 20)
+    table = srperm.table("z ~ C(t) | s", data, treatment="t", others="estimate", rng=0, **FEW)
+    caveat = "other terms. With strata this small, it can reject too often if effects vary."
+    assert table.to_markdown().count(caveat) == 1

@@ -38,7 +38,7 @@ def grounds(sample: Sample, units: Units, options: Options) -> Grounds:
         if np.ptp(sample.moderation.multipliers, axis=1).any():
             text += " It rejects too often with a skewed moderator and strong heteroskedasticity."
         if _inflation(units) > _MOST_INFLATION:
-            text += " With strata this small, it can do so too whenever effects vary."
+            text += " With strata this small, it can reject too often if effects vary."
         return Grounds("large-sample", text, caveats=caveats)
     if sample.covariates or options.treatment or sample.clusters or weights is not None:
         return Grounds(
