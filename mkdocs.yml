@@ -75,6 +75,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
+            extensions: [docs/theme/parameters.py]
             filters: ["!^_"]
             heading_level: 2
             inherited_members: true
