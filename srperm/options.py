@@ -27,8 +27,9 @@ DEFAULT_PERMUTATIONS = 10_000
 MAX_PERMUTATIONS = 10**8
 _MAX_BINS = 2**40
 _CHOICES = {
-    "method": MethodName, "statistic": StatisticName, "effect": Effect, "estimand": Estimand,
-    "others": Others, "sampler": SamplerName, "missing": Missing,
+    "method": get_args(MethodName), "statistic": get_args(StatisticName),
+    "effect": get_args(Effect), "estimand": get_args(Estimand), "others": get_args(Others),
+    "sampler": get_args(SamplerName), "missing": get_args(Missing),
 }  # fmt: skip
 
 
@@ -91,7 +92,7 @@ def read_options(options: Mapping[str, Any], known: type = FitOptions, **named: 
 
 def _checked(name: str, value: Any) -> Any:
     if name in _CHOICES:
-        return arguments.one_of(name, value, get_args(_CHOICES[name]))
+        return arguments.one_of(name, value, _CHOICES[name])
     match name:
         case "n_permutations":
             return arguments.whole_number(name, value, 1, MAX_PERMUTATIONS)

@@ -110,8 +110,11 @@ class Studentized(Statistic):
         values = signed.values()
         sizes = np.abs(values)
         least = bar(np.partition(sizes, -n_extreme)[-n_extreme], signed.tolerance, False)
-        share = float(np.mean(values[sizes >= least] > 0))
-        return max(share, 1 - share) if least > 0 else 0.0
+        if not least > 0:
+            return 0.0
+        extremes = values[sizes >= least]
+        share = np.count_nonzero(extremes > 0) / extremes.size
+        return float(max(share, 1 - share))
 
     def _has_nothing_to_explain(self) -> bool:
         """Whether the controls fit the outcome perfectly, so that no test changes but at 0."""

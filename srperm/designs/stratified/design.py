@@ -139,12 +139,10 @@ class Stratified(Design):
 
     def facts(self, sample: Sample) -> list[Fact]:
         estimand = None if self._is_binned else describe_estimand(sample, self._pooled is not None)
-        held, plugged = (
-            Note("terms", "{terms}", terms=terms)
-            for terms in (sample.focus.held, sample.focus.plugged)
-        )
-        facts = ("Estimand", estimand), ("Held fixed", held), ("Estimated", plugged)
-        return [(label, text) for label, text in facts if text]
+        facts = [("Estimand", estimand)] if estimand else []
+        for label, terms in ("Held fixed", sample.focus.held), ("Estimated", sample.focus.plugged):
+            facts += [(label, Note("terms", "{terms}", terms=terms))] if terms else []
+        return facts
 
     def grounds(self, sample: Sample) -> Grounds:
         return promises.grounds(sample, self.units, self.options)
